@@ -14,7 +14,15 @@ import numpy as np
 
 from limen.engine.arrays import Array, Columns
 from limen.engine.models.hosted import Hosted
-from limen.engine.models.solver import CannotRun, Program, RunFailed, Solver, VectorSolver, failure_text
+from limen.engine.models.solver import (
+    CannotRun,
+    Program,
+    RoundingSolver,
+    RunFailed,
+    Solver,
+    VectorSolver,
+    failure_text,
+)
 from limen.engine.processes.guard import adopting
 from limen.engine.processes.stderr import Listener, python_stderr, with_stream
 from limen.engine.store.runs import ERROR, INVALID, MISSING, OK, Runs, judge, repeated
@@ -108,10 +116,19 @@ class Evaluator:
                         self._run(task, done, site, heard, runs, outputs)
                         done += 1
         finally:
-            runs = runs.take(slice(done))
+            runs = self._as_given(runs.take(slice(done)))
             if site.keep and done:
                 site.keep(runs)
         return runs
+
+    def _as_given(self, runs: Runs) -> Runs:
+        """``runs`` with the values that a solver that rounds its inputs really got."""
+        if not isinstance(self.solver, RoundingSolver):
+            return runs
+        rows = [
+            self.solver.given(dict(zip(self.takes, x, strict=True))) for x in runs.points(self.takes).tolist()
+        ]
+        return runs.as_given({name: np.array([row[name] for row in rows]) for name in self.takes})
 
     @cached_property
     def _program(self) -> Program | None:
@@ -126,6 +143,7 @@ class Evaluator:
         values = {**{name: float(task.inputs[name][row]) for name in self.takes}, **task.controls}
         program, state, message = self._program, OK, ""
         returned: Mapping[str, float] = {}
+        warnings: tuple[str, ...] = ()
         if isinstance(program, Hosted):
             program.start()
         runs.started[row], clock = time.time(), time.perf_counter()
@@ -133,9 +151,9 @@ class Evaluator:
             if program is None:
                 returned = self.solver.solve(values)
             else:
-                returned = program.launch(
-                    values, self.timeout, site.work and site.work / f"{task.name}-{row}"
-                )
+                place = site.work and site.work / f"{task.name}-{row}"
+                completed = program.launch(values, self.timeout, place)
+                returned, warnings = completed.outputs, completed.warnings
         except CannotRun:
             raise
         except RunFailed as failure:
@@ -152,8 +170,5 @@ class Evaluator:
             # Only the outputs that the study needs decide.
             state, reason = judge(returned, self.needs)
             message = (message or reason) if state != OK else ""
-        if state != OK:
-            runs.state[row], runs.message[row] = (
-                state,
-                with_stream(message, said).encode(errors="replace").decode(),
-            )
+        message = "\n".join(warnings) if state == OK else with_stream(message, said)
+        runs.state[row], runs.message[row] = state, message.encode(errors="replace").decode()

@@ -15,9 +15,10 @@ from limen.engine.errors import InputError, advice, quoted
 from limen.engine.identity.sources import gist, modules_of
 from limen.engine.models.bundle import MOST_BYTES, Bundle, listed_files
 from limen.engine.models.command import Command
+from limen.engine.models.deck import Deck
 from limen.engine.models.fingerprint import OUTPUT, in_parts
 from limen.engine.models.outputs import Output, Unreadable, inside
-from limen.engine.models.solver import CannotRun, RunFailed
+from limen.engine.models.solver import CannotRun, Completed, RunFailed
 from limen.engine.models.template import Template
 from limen.engine.processes.guard import Tree, ending
 from limen.engine.processes.stderr import tail, with_stream
@@ -55,6 +56,7 @@ class External:
                 data = self._parts[f"the template of {name}"] = read_bytes(source, MOST_BYTES)
                 self._templates[name] = Template(data)
         self._command = Command(command, self._folder, {*results, *sources})
+        self._deck = Deck(self._command.templates, self._templates)
         copied = {
             self._name(path): path for path in [*listed_files(files, self._folder), *self._command.data]
         }
@@ -71,20 +73,19 @@ class External:
         return str(path.relative_to(self._folder)) if path.is_relative_to(self._folder) else path.name
 
     @property
+    def deck(self) -> Deck:
+        """The fields through which the solver gets its inputs."""
+        return self._deck
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         return tuple(self._outputs)
 
     def takes(self, variables: Sequence[str]) -> tuple[str, ...]:
-        places = {name: "the command" for template in self._command.templates for name in template.names}
-        places |= {name: f"the template of {file}" for file, t in self._templates.items() for name in t.names}
-        for name, place in places.items():
-            if name not in variables:
-                raise InputError(
-                    f"{place} has the field {name!r}, which is not a variable. {advice(name, variables)}"
-                )
+        taken = self._deck.takes(variables)
         for name in set(self._outputs) & set(variables):
             raise InputError(f"the output {name!r} has the name of a variable.")
-        return tuple(name for name in variables if name in places)
+        return taken
 
     def fingerprint(self) -> str:
         files = {
@@ -102,11 +103,13 @@ class External:
         return {"command": self._command.words, **self._table, "outputs": outputs, **kept}
 
     def solve(self, values: Mapping[str, float]) -> Mapping[str, float]:
-        return self.launch(values, None, None)
+        return self.launch(values, None, None).outputs
 
-    def launch(
-        self, values: Mapping[str, float], timeout: float | None, place: Path | None
-    ) -> Mapping[str, float]:
+    def given(self, values: Mapping[str, float]) -> Mapping[str, float]:
+        return self._deck.given(values)
+
+    def launch(self, values: Mapping[str, float], timeout: float | None, place: Path | None) -> Completed:
+        warnings = self._deck.warnings(values)
         words = self._command.filled(values, self._bundle)
         try:
             place = self._prepare(values, place)
@@ -119,7 +122,7 @@ class External:
             raise RunFailed(failure.state, _explained(failure.message, place), failure.outputs) from None
         if self._keep != "all":
             shutil.rmtree(place, ignore_errors=True)
-        return outputs
+        return Completed(outputs, warnings)
 
     def _prepare(self, values: Mapping[str, float], place: Path | None) -> Path:
         if place is None:

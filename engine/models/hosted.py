@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import IO
 
-from limen.engine.models.solver import CannotRun, RunFailed, Solver, failure_text
+from limen.engine.models.solver import CannotRun, Completed, RunFailed, Solver, failure_text
 from limen.engine.models.travel import pickled
 from limen.engine.processes.guard import Tree, ending
 from limen.engine.processes.stderr import listener, tail, with_stream
@@ -52,9 +52,7 @@ class Hosted:
             raise CannotRun(f"the solver cannot be loaded in a process of its own:\n{said}") from None
         self._heard()
 
-    def launch(
-        self, values: Mapping[str, float], timeout: float | None, place: Path | None
-    ) -> Mapping[str, float]:
+    def launch(self, values: Mapping[str, float], timeout: float | None, place: Path | None) -> Completed:
         self.start()
         assert self._close is not None
         try:
@@ -66,7 +64,7 @@ class Hosted:
             self.said = self._heard() if self._close.alive else ""
         if isinstance(reply, RunFailed):
             raise reply
-        return reply
+        return Completed(reply)
 
     def _reply(self, values: Mapping[str, float], timeout: float | None) -> Mapping[str, float] | RunFailed:
         try:

@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -38,12 +39,27 @@ class VectorSolver(Protocol):
 
 
 @runtime_checkable
+class RoundingSolver(Protocol):
+    """A solver that gets its inputs as text, and so gets them rounded."""
+
+    def given(self, values: Mapping[str, float]) -> Mapping[str, float]:
+        """The values that the solver really gets when it is asked for ``values``. It never raises."""
+
+
+@dataclass(frozen=True)
+class Completed:
+    """A run that gave its outputs."""
+
+    outputs: Mapping[str, float]
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt it, each on one line. One cause has one text, so that the result can count them."""
+
+
+@runtime_checkable
 class Program(Protocol):
     """A solver that runs in processes of its own, and so can keep to a time limit by itself."""
 
-    def launch(
-        self, values: Mapping[str, float], timeout: float | None, place: Path | None
-    ) -> Mapping[str, float]:
+    def launch(self, values: Mapping[str, float], timeout: float | None, place: Path | None) -> Completed:
         """As ``solve``. ``place`` is a folder, not yet made, for this run alone."""
 
 

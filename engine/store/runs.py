@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ IMPORTED = "imported"
 
 TEXT_FIELDS = ("task", "fidelity", "solver", "state", "message", "worker")
 NUMBER_FIELDS = ("attempt", "started", "seconds")
-GROUP_FIELDS = ("inputs", "controls", "outputs")
+GROUP_FIELDS = ("inputs", "controls", "outputs", "requested")
 
 
 def repeated(text: str, count: int) -> Array:
@@ -64,6 +64,8 @@ class Runs:
     inputs: Columns
     controls: Columns
     outputs: Columns
+    requested: Columns = field(default_factory=dict)
+    """The values that were asked for, where the solver was given others; NaN elsewhere."""
 
     def __len__(self) -> int:
         return len(self.state)
@@ -82,6 +84,20 @@ class Runs:
         for i, name in enumerate(names):
             points[:, i] = self.inputs.get(name, np.nan)
         return points
+
+    def requested_points(self, names: Sequence[str]) -> Array:
+        """The named inputs as they were asked for, before any rounding, as (n, len(names))."""
+        points = self.points(names)
+        for i, name in enumerate(names):
+            if name in self.requested:
+                np.copyto(points[:, i], self.requested[name], where=~np.isnan(self.requested[name]))
+        return points
+
+    def as_given(self, given: Columns) -> "Runs":
+        """These runs, whose inputs are still those that were asked for, with ``given`` in their place."""
+        moved = {name: column != self.inputs[name] for name, column in given.items()}
+        requested = {n: np.where(rows, self.inputs[n], np.nan) for n, rows in moved.items() if rows.any()}
+        return replace(self, inputs={**self.inputs, **given}, requested=requested)
 
     def output(self, name: str) -> Array:
         return self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)

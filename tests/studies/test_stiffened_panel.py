@@ -23,7 +23,7 @@ TINY = [sys.executable, "collapse.py", "2", "1", "4"]
 
 def strength(*options, **changes):
     study = limen.load_study("stiffened_panel", {"fidelities.fine.command": [*TINY, *options]})
-    return study.top.model.launch(means() | changes, 300, Path("run"))["sigma_zu"]
+    return study.top.model.launch(means() | changes, 300, Path("run")).outputs["sigma_zu"]
 
 
 @pytest.fixture
