@@ -38,6 +38,9 @@ SameSolver = Annotated[
     bool, typer.Option("--same-solver", help="Keep the runs of a solver whose change alters no result.")
 ]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run the failed points again.")]
+Retest = Annotated[
+    bool, typer.Option("--retest", help="Test the runs that an earlier Limen stored, by repeating two.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout, and nothing else.")]
 
 
