@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from limen.actors.session import ray_for
 from limen.engine import limits
+from limen.engine.diagnostics.median import is_median_warning
+from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.errors import InputError, advice, quoted
 from limen.engine.inputs.distribution import Distribution
 from limen.engine.store.files import plain, write_atomically, write_json
@@ -111,7 +113,9 @@ def sweep(
                 print(printable(f"{line}   calls {spending(last.calls, last.failed_calls)}"), file=sys.stderr)
     kept = ("pf", "beta", "interval", "converged", "stop_reason")
     points = tuple({"value": v, **{name: getattr(results[v], name) for name in kept}} for v in numbers)
-    warnings = [*dict.fromkeys(warning for result in results.values() for warning in result.warnings)]
+    warnings = _gathered(list(results.values()))
+    # The report shows these. The next one tells of the cost, and is no cause for doubt.
+    cautions = list(warnings)
     if key in study.solver_names:
         warnings.append(f"The solver takes {key}, so each value needed runs of its own.")
     converged = all(result.converged for result in results.values())
@@ -119,13 +123,20 @@ def sweep(
         key, points, converged, last.calls, last.cost, last.failed_calls, tuple(warnings), folder.path
     )
     stamp = {"stamp": (folder.manifest() or {})["question"], "last": value}
-    write_json(folder.path / "sweep.json", {"key": key, "points": points, **stamp})
+    write_json(folder.path / "sweep.json", {"key": key, "points": points, "warnings": cautions, **stamp})
     write_table(swept.table, folder.path / "sweep.csv")
     write_atomically(
         folder.path / "sweep.svg", macro("svg", answer_charts.sweep(vars(swept))).strip().encode()
     )
     report_if_possible(last)
     return swept
+
+
+def _gathered(results: list[Result]) -> list[str]:
+    """Each finding once. A sweep may run on to certain failure, so the median must fail at every value."""
+    always = all(any(map(is_median_warning, result.warnings)) for result in results)
+    warnings = (text for result in results for text in result.warnings)
+    return without_repeats(text for text in warnings if always or not is_median_warning(text))
 
 
 def _short_key(key: object) -> str:

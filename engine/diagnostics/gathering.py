@@ -37,7 +37,7 @@ def run_warnings(study: Study, runs: Runs, pf: float | None = None, *, median: b
     top = [sample for sample in samples if sample.fidelity == study.top.name]
     return [
         *(median_warnings(study, top, scales, pf) if median else ()),
-        *no_effect_warnings(study, top, scales),
+        *no_effect_warnings(study, samples, scales),
         *jump_warnings(study, samples, scales),
         *message_warnings(good),
     ]

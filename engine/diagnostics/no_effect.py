@@ -1,15 +1,17 @@
 """Outputs that never move with a variable that the solver takes, as when its field stands in a comment."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from limen.engine.arrays import Array
-from limen.engine.diagnostics.pairs import single_moves
+from limen.engine.diagnostics.pairs import repeats, single_moves
 from limen.engine.diagnostics.regression import NEGLIGIBLE, has_slope, independent_of
 from limen.engine.diagnostics.samples import Sample, Scale, spread_rows
-from limen.engine.diagnostics.wording import listed, warning
+from limen.engine.diagnostics.wording import listed, of_fidelity, warning
 from limen.engine.errors import quoted
+from limen.engine.models.formula import FormulaSolver
 from limen.engine.study.study import Study
 
 _WIDE_STEP = 0.5
@@ -18,6 +20,9 @@ _FULL_DIGITS = 9
 """An output with more digits than this shows even the tiny step of a finite difference."""
 _BEYOND = 1.0
 """In standard deviations: pairs do not speak for runs that take the variable this much further."""
+_PAIRED = 0.75
+"""The share of runs that must lie in pairs for these to speak. FORM's line searches leave a few out."""
+_BRANCHES = re.compile(r"\b(min|max|where)\s*\(")
 _LEAST_RUNS = 3
 """Two runs may agree by symmetry."""
 _MOST_FITTED = 30
@@ -28,41 +33,53 @@ _CAUSES = (
 )
 
 
-def no_effect_warnings(study: Study, top: Sequence[Sample], scales: Mapping[str, Scale]) -> list[str]:
-    """For outputs that are constant, and for variables that move no output, in the top fidelity's runs.
+def no_effect_warnings(study: Study, samples: Sequence[Sample], scales: Mapping[str, Scale]) -> list[str]:
+    """For outputs that are constant, and for variables that move no output, fidelity by fidelity.
 
     A variable that moves some output is doing its job, even if no limit state reads that one.
     """
-    if not top or not (sample := max(top, key=lambda sample: sample.count)).inputs:
-        return []
-    constant = [name for name in study.outputs if not np.ptp(sample.outputs[name])]
-    found = _constant_warnings(sample, constant, scales)
-    if len(constant) == len(study.outputs):
-        return found
-    moved, unmoved = _by_pairs(study, sample, scales)
-    subject = f"The output {quoted(study.outputs[0])} never" if len(study.outputs) == 1 else "No output ever"
-    fitted = _by_regression(study, sample, scales, set(sample.inputs) - moved - set(unmoved))
-    if names := [name for name in sample.inputs if name in unmoved or name in fitted]:
-        first = names[0]
-        evidence = unmoved.get(first) or (
-            f"the other variables alone account for all {sample.count:,} runs, and a standard deviation of "
-            f"{first} moves the output by less than {NEGLIGIBLE:.1%} of its own."
-        )
-        found.append(
-            warning(f"{subject} moves with {listed(names)}, which the solver takes. {_CAUSES}", evidence)
-        )
+    found = []
+    for fidelity in study.fidelities:
+        if own := [sample for sample in samples if sample.fidelity == fidelity.name and sample.inputs]:
+            sample = max(own, key=lambda sample: sample.count)
+            constant = [name for name in study.outputs if not any(np.ptp(s.outputs[name]) for s in own)]
+            found += _constant_warnings(study, sample, constant, scales)
+            if any(np.ptp(sample.outputs[name]) for name in study.outputs):
+                found += _variable_warnings(study, sample, scales)
     return found
 
 
-def _constant_warnings(sample: Sample, constant: list[str], scales: Mapping[str, Scale]) -> list[str]:
+def _variable_warnings(study: Study, sample: Sample, scales: Mapping[str, Scale]) -> list[str]:
+    model = study.fidelity(sample.fidelity).model
+    if isinstance(model, FormulaSolver) and _BRANCHES.search(model.text):
+        return []  # Its text shows where a variable is used, in a branch that the runs may not have met.
+    moved, unmoved = _by_pairs(study, sample, scales)
+    fitted = _by_regression(study, sample, scales, set(sample.inputs) - moved - set(unmoved))
+    if not (names := [name for name in sample.inputs if name in unmoved or name in fitted]):
+        return []
+    whose = of_fidelity(study, sample.fidelity)
+    subject = f"The output {quoted(study.outputs[0])}{whose} never"
+    if len(study.outputs) > 1:
+        subject = f"No output{whose} ever"
+    evidence = unmoved.get(names[0]) or (
+        f"the other variables alone account for all {sample.count:,} runs, and a standard deviation of "
+        f"{names[0]} moves the output by less than {NEGLIGIBLE:.1%} of its own."
+    )
+    return [warning(f"{subject} moves with {listed(names)}, which the solver takes. {_CAUSES}", evidence)]
+
+
+def _constant_warnings(
+    study: Study, sample: Sample, constant: list[str], scales: Mapping[str, Scale]
+) -> list[str]:
     if not constant or sample.count < _LEAST_RUNS:
         return []
     varied = [name for name, x in sample.inputs.items() if np.ptp(x) >= _WIDE_STEP * scales[name].spread]
     if len(varied) < len(sample.inputs):
         return []
     subject = "output {} never moves" if len(constant) == 1 else "outputs {} never move"
+    outputs = listed(constant) + of_fidelity(study, sample.fidelity)
     finding = (
-        f"The {subject.format(listed(constant))} with {listed(varied)}, which the solver takes. Check that "
+        f"The {subject.format(outputs)} with {listed(varied)}, which the solver takes. Check that "
         "the solver uses its inputs and prints enough digits, and that the right number is read."
     )
     value = sample.outputs[constant[0]][0]
@@ -73,20 +90,27 @@ def _by_pairs(study: Study, sample: Sample, scales: Mapping[str, Scale]) -> tupl
     """The variables that moved an output when moved alone, and the evidence on those that never did."""
     moved, unmoved = set(), {}
     exact = all(_has_full_digits(sample.outputs[name]) for name in study.outputs)
+    first, again = repeats(sample)
+    # An output that differs at one and the same point, such as a run time, is moved by nothing.
+    outputs = [
+        y for name, y in sample.outputs.items() if name in study.outputs or (y[first] == y[again]).all()
+    ]
+    paired = np.zeros(sample.count, dtype=bool)
+    paired[first] = paired[again] = True
     for name, lower, higher in single_moves(sample):
-        if any((y[lower] != y[higher]).any() for y in sample.outputs.values()):
+        paired[lower] = paired[higher] = True
+        if any((y[lower] != y[higher]).any() for y in outputs):
             moved.add(name)
             continue
         x, spread = sample.inputs[name], scales[name].spread
         low, high = x[lower].min(), x[higher].max()
         resolved = exact or (x[higher] - x[lower]).max() >= _WIDE_STEP * spread
-        if resolved and max(low - x.min(), x.max() - high) <= _BEYOND * spread:
-            pairs = "the one pair" if len(lower) == 1 else f"all {len(lower):,} pairs"
+        if resolved and len(lower) > 1 and max(low - x.min(), x.max() - high) <= _BEYOND * spread:
             unmoved[name] = (
-                f"nothing changed in {pairs} of runs that differ in {name} alone, at values from {low:.6g} "
-                f"to {high:.6g}."
+                f"nothing changed in {len(lower):,} pairs of runs that differ in {name} alone, at values "
+                f"from {low:.6g} to {high:.6g}."
             )
-    return moved, unmoved
+    return moved, unmoved if paired.mean() >= _PAIRED else {}
 
 
 def _has_full_digits(y: Array) -> bool:

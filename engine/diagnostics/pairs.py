@@ -13,15 +13,9 @@ def single_moves(sample: Sample) -> Iterator[tuple[str, Array, Array]]:
 
     A point's checksum is a sum over its variables. Less one variable's term, it is equal for such a pair.
     """
-    columns, rows = list(sample.inputs.values()), np.arange(sample.count)
-    if len(columns) > 1:
-        # A pair shares its first or its second variable, which scattered runs never do.
-        rows = np.flatnonzero(_is_repeated(columns[0]) | _is_repeated(columns[1]))
-    if len(rows) < 2:
+    rows, total = _candidates(sample)
+    if not len(rows):
         return
-    total = np.zeros(len(rows), dtype=np.uint64)
-    for index, column in enumerate(columns):
-        total += _checksum(column[rows], index)
     for index, (name, column) in enumerate(sample.inputs.items()):
         x = column[rows]
         others = total - _checksum(x, index)
@@ -31,6 +25,26 @@ def single_moves(sample: Sample) -> Iterator[tuple[str, Array, Array]]:
         paired = (others[lower] == others[higher]) & (x[lower] != x[higher])
         if paired.any():
             yield name, rows[lower[paired]], rows[higher[paired]]
+
+
+def repeats(sample: Sample) -> tuple[Array, Array]:
+    """The rows (pairs,) of runs at one and the same point."""
+    rows, total = _candidates(sample)
+    order = np.argsort(total)
+    same = total[order[:-1]] == total[order[1:]]
+    return rows[order[:-1][same]], rows[order[1:][same]]
+
+
+def _candidates(sample: Sample) -> tuple[Array, Array]:
+    """The rows that may belong to a pair, and their points' checksums."""
+    columns, rows = list(sample.inputs.values()), np.arange(sample.count)
+    if len(columns) > 1:
+        # A pair shares its first or its second variable, which scattered runs never do.
+        rows = np.flatnonzero(_is_repeated(columns[0]) | _is_repeated(columns[1]))
+    total = np.zeros(len(rows), dtype=np.uint64)
+    for index, column in enumerate(columns):
+        total += _checksum(column[rows], index)
+    return rows, total
 
 
 def _is_repeated(values: Array) -> Array:

@@ -65,13 +65,14 @@ def independent_of(
         signed = [bool(np.all(x * s.median > 0)) for x, s in zip(columns, own, strict=True)]
         forms.append((_Coordinates(columns, own, signed), np.log(np.abs(y)), 1.0))
     variation = np.array([s.spread / max(abs(s.median), s.spread) for s in own])
-    suspected, found = np.array([name in suspects for name in names]), set[str]()
+    suspected = np.array([name in suspects for name in names])
+    idle, acting = set[int](), set[int]()
     for coordinates, values, size in forms:
         if spread := values.std():
             limits = np.minimum(NEGLIGIBLE, _LEAST_ELASTICITY * variation * size / spread)
-            shown = _shown_idle(coordinates, (values - values.mean()) / spread, suspected, limits)
-            found |= {names[index] for index in shown}
-    return found
+            found = _judged(coordinates, (values - values.mean()) / spread, suspected, limits)
+            idle, acting = idle | found[0], acting | found[1]
+    return {names[index] for index in idle - acting}
 
 
 def has_slope(inputs: Mapping[str, Array], y: Array, scales: Mapping[str, Scale]) -> set[str]:
@@ -91,38 +92,45 @@ def _most_terms(count: int) -> int:
     return count - max(_SPARE_RUNS, count // 3)
 
 
-def _shown_idle(coordinates: _Coordinates, y: Array, suspected: Array, limits: Array) -> list[int]:
-    """``y`` is standardised, and ``limits`` (d,) are the slopes that count as none."""
+def _judged(
+    coordinates: _Coordinates, y: Array, suspected: Array, limits: Array
+) -> tuple[set[int], set[int]]:
+    """The columns that are shown to have no effect, and those shown to have one, though it is small.
+
+    ``y`` is standardised, and ``limits`` (d,) are the slopes that count as none.
+    """
+    acted = set[int]()
     rows = spread_rows(len(y), _ROWS + 2 * len(limits))
     rows = rows[np.unique(coordinates.at(rows), axis=0, return_index=True)[1]]
     if len(limits) + 1 > _most_terms(len(rows)):
-        return []
+        return set(), acted
     z, everything = coordinates.at(rows), np.arange(len(limits))
     slopes, errors, _ = _least_squares(z, y[rows], [(), *((index,) for index in everything.tolist())])
     idle = suspected & (np.abs(slopes[1:]) < _SUSPECT + _SIGNIFICANT * errors[1:])
     if not idle.any():
-        return []
+        return set(), acted
     slopes, _, residual = _least_squares(z, y[rows], _selected(z, y[rows], everything, 0))
     idle &= (np.abs(slopes[1 : len(limits) + 1]) < _SUSPECT) & (residual < _SUSPECT)
     for _ in range(_ROUNDS):
         if not idle.any() or idle.all():
-            return []
+            return set(), acted
         dropped = np.flatnonzero(idle)
         terms = _selected(z, y[rows], everything[~idle], len(dropped))
         slopes, errors, _ = _least_squares(z, y[rows], [*terms, *((index,) for index in dropped.tolist())])
         slopes, errors = np.abs(slopes[len(terms) :]), errors[len(terms) :]
         if (acting := slopes > _SIGNIFICANT * errors).any():
             idle[dropped[acting]] = False
+            acted.update(dropped[acting].tolist())
             continue
         weights, _, residual = _least_squares(z, y[rows], terms)
         shown = dropped[slopes + _SIGNIFICANT * errors < limits[dropped]]
         if residual > NEGLIGIBLE or not len(shown):
-            return []
+            return set(), acted
         if not len(missed := _missed(coordinates, y, terms, weights, max(residual, _EXACT))):
-            return list(shown.tolist())
+            return set(shown.tolist()), acted
         rows = np.union1d(rows, missed)
         z = coordinates.at(rows)
-    return []
+    return set(), acted
 
 
 def _missed(coordinates: _Coordinates, y: Array, terms: list[Term], weights: Array, residual: float) -> Array:

@@ -16,6 +16,11 @@ _SYMBOL_LENGTH = 2
 """Names this short are symbols, which differ by their case on purpose, as E and e do."""
 
 
+def is_unread_warning(text: str) -> bool:
+    """Whether ``text`` says that nothing reads a variable."""
+    return text.startswith("Nothing reads the variable")
+
+
 def unread_warnings(study: Study) -> list[str]:
     """For each variable that no solver, limit state or design formula reads, with any near spelling.
 

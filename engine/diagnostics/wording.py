@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from limen.engine.errors import quoted
+from limen.engine.study.study import Study
 
 _EVIDENCE = " Evidence: "
 _MOST_NAMES = 8
@@ -17,6 +18,11 @@ def warning(finding: str, evidence: str) -> str:
 def without_repeats(warnings: Iterable[str]) -> list[str]:
     """Each finding once, where it first stood, with the evidence that came last."""
     return list({text.rpartition(_EVIDENCE)[0] or text: text for text in warnings}.values())
+
+
+def of_fidelity(study: Study, fidelity: str) -> str:
+    """The words that name a fidelity, where there are several."""
+    return f" of fidelity {quoted(fidelity)}" if len(study.fidelities) > 1 else ""
 
 
 def listed(names: Sequence[str]) -> str:

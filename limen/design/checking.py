@@ -8,6 +8,7 @@ from typing import Any
 
 from limen.actors.session import Placement
 from limen.design.optimum import SHORTFALL, beta_range
+from limen.engine.diagnostics.unread import is_unread_warning
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study, changed
 from limen.result import Result
@@ -36,7 +37,9 @@ def checked(
             groups.setdefault((state["target_beta"], free), {})[name] = formula.text
     for (_, free), texts in groups.items():
         result = _sampled(built, texts, fixed, seed) if free else analyse(_only(built, texts))
-        warnings += [f"In the check: {warning}" for warning in result.warnings]
+        warnings += [
+            f"In the check: {warning}" for warning in result.warnings if not is_unread_warning(warning)
+        ]
         for name in texts:
             own = (result.limit_states or {}).get(name) or result.to_dict()
             check = {key: own[key] for key in ("pf", "beta", "interval", "converged")}

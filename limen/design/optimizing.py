@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,9 @@ from limen.design.record import design_manifest, optimum_of
 from limen.design.words import step_line
 from limen.engine.design.optimiser import Optimiser
 from limen.engine.design.space import searched_study
+from limen.engine.diagnostics import run_warnings
+from limen.engine.diagnostics.unread import is_unread_warning, unread_warnings
+from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.errors import InputError
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study
@@ -55,11 +59,15 @@ def optimize(
         def analyse(built: Study) -> Result:
             inner = RunFolder(folder.path / CHECK)
             result = solve(built, inner, placement, current.seed, None, progress=progress, **switches)
+            # The check has only some of the formulas, and the others read the rest of the variables.
+            result = replace(result, warnings=tuple(w for w in result.warnings if not is_unread_warning(w)))
+            inner.save_result({key: value for key, value in result.to_dict().items() if key != "folder"})
             report_if_possible(result)
             return result
 
         if current.answer:
-            optimum = Optimum.from_dict(current.answer, folder.path)
+            warnings = without_repeats([*current.answer["warnings"], *_solver_warnings(study, current)])
+            optimum = Optimum.from_dict(current.answer | {"warnings": warnings}, folder.path)
         else:
             with ray_for(study, placement):
                 found, fixed = _search(study, current, placement, retry_failed, progress)
@@ -67,7 +75,7 @@ def optimize(
                     found |= checked(study, found, fixed, analyse, current.seed)
             found["seconds"] = time.monotonic() - current.started
             optimum = optimum_of(study, folder, current.manifest, found)
-            current.save(optimum.to_dict())
+        current.save(optimum.to_dict())
     report_if_possible(optimum)
     return optimum
 
@@ -94,8 +102,13 @@ def _search(
     return optimiser.found() | {
         "converged": ended.converged,
         "stop_reason": ended.reason,
-        "warnings": [*optimiser.warnings, *current.warnings],
+        "warnings": [*optimiser.warnings, *current.warnings, *_solver_warnings(study, current)],
     }, optimiser.fixed
+
+
+def _solver_warnings(study: Study, current: Sitting) -> list[str]:
+    """The median point is left to the check, since a search may well start from a design that fails."""
+    return [*unread_warnings(study), *run_warnings(current.study, current.folder.runs(), median=False)]
 
 
 def _recorder(current: Sitting, shown: bool) -> Callable[[dict[str, Any]], None]:

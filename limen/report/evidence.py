@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from limen.engine.diagnostics import run_warnings
+from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.store.files import plain
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.runs import Runs
@@ -52,6 +54,10 @@ def gather(result: Result) -> Evidence:
     study = fitted.study if fitted else recorded_study(manifest)
     usable, stamp = usable_runs(study, runs), [manifest["question"], len(runs)]
     sweep = _cached(folder, "sweep.json", manifest["question"])
+    if not fitted:
+        # A study that has not ended has no warnings yet, and a stored result may lack these.
+        found = run_warnings(study, runs, result.pf)
+        result = replace(result, warnings=tuple(without_repeats([*found, *result.warnings])))
     evidence = Evidence(
         study,
         manifest,

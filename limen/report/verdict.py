@@ -5,6 +5,7 @@ from typing import Literal
 
 from scipy.special import bdtr
 
+from limen.engine.diagnostics.wording import without_repeats
 from limen.report.evidence import Evidence
 from limen.result import Result
 
@@ -39,7 +40,10 @@ def _rounded(value: float) -> str:
 
 def verdict(evidence: Evidence) -> Verdict:
     result, grounds = evidence.result, []
-    doubts = list(result.warnings)
+    sweep = evidence.sweep or {}
+    doubts = without_repeats([*sweep.get("warnings", ()), *result.warnings])
+    if unsettled := [f"{p['value']:.6g}" for p in sweep.get("points", ()) if not p["converged"]]:
+        doubts.append(f"The sweep has not converged at {sweep['key']} = {', '.join(unsettled)}.")
     if result.converged:
         grounds.append(f"It stopped because {result.stop_reason}.")
     if result.interval and result.pf:
