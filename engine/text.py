@@ -17,9 +17,18 @@ _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 """For each byte that is not UTF-8, so that a file edited in both encodings reads rightly too."""
 
 
+def system_path(path: Path) -> Path:
+    """``path`` in a form that opens: a name that the locale cannot encode is taken as UTF-8."""
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        return Path(os.fsdecode(str(path).encode("utf-8", "surrogateescape")))
+    return path
+
+
 def read_bytes(path: Path, most: int) -> bytes:
     try:
-        with path.open("rb") as file:
+        with system_path(path).open("rb") as file:
             check_limit(os.fstat(file.fileno()).st_size, most, "bytes")
             data = file.read(most + 1)  # A pipe states no size.
     except OSError as error:

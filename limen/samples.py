@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from limen.engine.arrays import Array
 from limen.engine.errors import InputError, advice
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.runs import IMPORTED, Runs, repeated
@@ -14,7 +15,7 @@ from limen.engine.study.mesh import ADAPTIVE, SIZE
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 from limen.engine.validation import located
-from limen.tables.footers import footer_rows
+from limen.repeats import unseen
 from limen.tables.rows import Rows
 
 
@@ -43,6 +44,7 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     controls = tuple(name for name in (SIZE, ADAPTIVE) if name not in study.variables)
     rows = Rows.read(source, study, controls)
     rows.require(study.solver_inputs.names)
+    rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
     words, warnings = rows.words("fidelity")[rows.run], []
     if len(study.fidelities) > 1 and (unstated := int(np.sum(words == ""))):
         if unstated < len(words):
@@ -57,17 +59,21 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     inputs = {name: rows.column(name) for name in study.solver_names}
     settings = {name: rows.column(name) for name in controls if name in rows.numbers}
     runs = rows.runs(repeated(IMPORTED, len(rows)), levels, inputs, settings)
-    outputs = [runs.output(name) for name in study.outputs]
-    # A row of totals has a label in a column of its own. Without one it is a centre point or a corner.
-    labelled = len(rows.sheet.headers) > len(rows.sheet.columns)
-    values = np.column_stack([runs.points(study.solver_inputs.names), *outputs])
-    if footer := footer_rows(values) if labelled and not any(rows.words("state")) else 0:
-        warnings.append(f"The last {footer} rows in {place_of(source)} sum up the others, and are left out.")
-    return runs.take(slice(len(runs) - footer)), warnings
+    repeats = ~are_unseen(runs, Runs.join([]), study)
+    rows.sheet.left_out.add("repeating an earlier row", rows.sheet.rows[rows.run][repeats])
+    return runs, [*warnings, *rows.notes(place_of(source))]
+
+
+def are_unseen(offered: Runs, stored: Runs, study: Study) -> Array:
+    """Marks the ``offered`` runs that repeat neither a ``stored`` run nor an earlier one of their own."""
+    numbered = replace(offered, attempt=np.arange(len(offered)))
+    return np.isin(numbered.attempt, unseen(numbered, stored, study).attempt)
 
 
 def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:
     runs, names, warnings = folder.runs(), list(study.fingerprints), []
+    if failed := int(np.sum(~runs.ok)):
+        warnings.append(f"{failed:,} runs in {folder.path} gave no result, and are left out.")
     runs = runs.take(runs.ok)
     theirs = list((folder.manifest() or {})["solvers"])
     if len(theirs) == len(names) == 1:

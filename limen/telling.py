@@ -1,5 +1,6 @@
 """``limen.tell``: results that a person brings back."""
 
+import logging
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +17,9 @@ from limen.engine.store.runs import Runs, repeated
 from limen.engine.study.study import Study
 from limen.engine.validation import located
 from limen.manifest import recorded_study
-from limen.repeats import unseen
-from limen.samples import place_of
+from limen.samples import are_unseen, place_of
 from limen.sitting import Place
+from limen.summary import printable
 from limen.tables.rows import Rows, spare_name
 
 _SAME = 1e-8
@@ -29,28 +30,41 @@ def tell(folder: Place, results: Any) -> int:
     """Store the filled-in rows of a table from ``ask``, as a file or in memory. Returns how many were new.
 
     A row with no outputs stays outstanding. Write ``failed``, or NaN, for a run that gave no result.
+    Rows that are not stored are counted, with their reasons, in a warning of the ``limen`` logger.
     """
+    count, notes = store_results(folder, results)
+    for note in notes:
+        logging.getLogger("limen").warning(printable(note))
+    return count
+
+
+def store_results(folder: Place, results: Any) -> tuple[int, list[str]]:
+    """How many of ``results`` were new to ``folder``, and notes on the rows that were left out."""
     store = RunFolder.existing(Path(folder).expanduser())
     with store.claimed():
-        if len(runs := untold(store, results)):
+        runs, notes = untold(store, results)
+        if len(runs):
             with closing(store.journal()) as journal:
                 journal.append(runs)
-    return len(runs)
+    return len(runs), notes
 
 
-def untold(folder: RunFolder, results: Any) -> Runs:
-    """The runs in ``results`` that the folder does not hold yet."""
+def untold(folder: RunFolder, results: Any) -> tuple[Runs, list[str]]:
+    """The runs in ``results`` that the folder does not hold yet, and notes on the other rows."""
     study, asked, stored = recorded_study(folder.manifest() or {}), read_asked(folder), folder.runs()
     controls = list(dict.fromkeys(name for point in asked for name in point.controls))
     with located(place_of(results)):
         rows = Rows.read(results, study, tuple(spare_name(n, study) for n in ("point", "seconds", *controls)))
+        rows = rows.without_footer(certain=~np.isnan(rows.column(spare_name("point", study))))
         runs = _as_runs(rows, _matched(rows, asked), controls)
         # A point's first answer always counts, even where an imported run has the same inputs.
         first = np.isin(runs.task, list({point.task for point in asked} - set(stored.task)))
         first &= np.isin(np.arange(len(runs)), np.unique(runs.task, return_index=True)[1])
-        return Runs.join(
-            [runs.take(first), unseen(runs.take(~first), Runs.join([stored, runs.take(first)]), study)]
-        )
+        later = runs.take(~first)
+        new = are_unseen(later, Runs.join([stored, runs.take(first)]), study)
+    rows.sheet.left_out.add("with no result", rows.sheet.rows[~rows.run])
+    rows.sheet.left_out.add("already stored", rows.sheet.rows[rows.run][~first][~new])
+    return Runs.join([runs.take(first), later.take(new)]), rows.notes(place_of(results))
 
 
 def _matched(rows: Rows, asked: list[Asked]) -> list[Asked | None]:

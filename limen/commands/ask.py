@@ -51,7 +51,7 @@ def _protect(file: Path, out: Path) -> None:
     from limen.telling import untold
 
     try:
-        fresh = len(untold(RunFolder(out), file)) if file.exists() and file.stat().st_size else 0
+        fresh = len(untold(RunFolder(out), file)[0]) if file.exists() and file.stat().st_size else 0
     except InputError as error:
         raise InputError(
             f"{str(file)!r} exists and may hold results, so choose another name. {error}"

@@ -12,8 +12,9 @@ def command(
     """Write a run's samples as a table, live or ended."""
     from limen.engine.store.folder import RunFolder
     from limen.engine.store.tables import flat_table
+    from limen.summary import printable
     from limen.tables.writing import write_table
 
     table = flat_table(RunFolder.existing(folder).runs())
     write_table(table, file)
-    print(f"Wrote {table.num_rows:,} runs to {file}")
+    print(printable(f"Wrote {table.num_rows:,} runs to {file}"))

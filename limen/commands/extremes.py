@@ -12,6 +12,9 @@ Time = Annotated[str | None, typer.Option(metavar="NAME", help="The dates, if th
 Order = Annotated[
     str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, if the dates leave it open.")
 ]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="point or comma, if values such as 7.689 leave it open.")
+]
 Zone = Annotated[
     str | None, typer.Option(metavar="Z", help="Of times that state none: UTC, +01:00, Europe/Oslo.")
 ]
@@ -32,6 +35,7 @@ def command(
     time: Time = None,
     dates: Order = None,
     zone: Zone = None,
+    decimal: Decimal = None,
     missing: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="Means no reading. May be repeated.")
     ] = None,
@@ -43,6 +47,7 @@ def command(
     measured_time: Time = None,
     measured_dates: Order = None,
     measured_zone: Zone = None,
+    measured_decimal: Decimal = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the report. Default: limen-runs/FILE-extremes.")
     ] = None,
@@ -56,9 +61,15 @@ def command(
     from limen.tables.series import Hints
 
     options.check_numbers(first_month, coverage, years)
-    codes = tuple(missing or ())
-    own = Hints(column, time, options.date_order(dates), zone, codes)
-    other = Hints(measured_column, measured_time, options.date_order(measured_dates), measured_zone, codes)
+
+    def hints(
+        name: str | None, when: str | None, order: str | None, at: str | None, mark: str | None
+    ) -> Hints:
+        order, mark = options.date_order(order), options.decimal_mark(mark)
+        return Hints(name, when, order, at, tuple(missing or ()), decimal=mark, first_month=first_month)
+
+    own = hints(column, time, dates, zone, decimal)
+    other = hints(measured_column, measured_time, measured_dates, measured_zone, measured_decimal)
     months, wanted = options.block_months(block), options.return_periods(periods)
     analysis = analyse(file, own, months, first_month, coverage, wanted, years)
     if measured is not None:

@@ -15,12 +15,16 @@ def command(
     from limen.asked import outstanding
     from limen.engine.store.folder import RunFolder
     from limen.manifest import recorded_study
-    from limen.telling import tell
+    from limen.summary import printable
+    from limen.telling import store_results
 
-    stored, store = tell(folder, file), RunFolder(folder)
+    stored, notes = store_results(folder, file)
+    store = RunFolder(folder)
     left = len(outstanding(store, recorded_study(store.manifest() or {}), store.runs()))
     if as_json:
-        print_json({"stored": stored, "outstanding": left})
+        print_json({"stored": stored, "outstanding": left} | ({"warnings": notes} if notes else {}))
     else:
         after = f"{left:,} points are still to come back." if left else "Run 'limen ask' again to go on."
         print(f"Stored {stored:,} new results. {after}")
+        for note in notes:
+            print(printable(f"Warning: {note}"))

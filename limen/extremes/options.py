@@ -6,6 +6,7 @@ from limen.engine.errors import InputError, advice, quoted
 from limen.tables.dates import ORDERS
 
 _BLOCKS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _LONGEST = 1e6
 
 
@@ -35,6 +36,12 @@ def date_order(text: str | None) -> str | None:
     if text is not None and text.lower() not in ORDERS:
         raise InputError(f"{quoted(text)} is not an order of day, month and year. {advice(text, ORDERS)}")
     return text and text.lower()
+
+
+def decimal_mark(text: str | None) -> str | None:
+    if text is not None and text.lower() not in _MARKS:
+        raise InputError(f"{quoted(text)} is not a decimal mark. Give point or comma.")
+    return text and _MARKS[text.lower()]
 
 
 def check_numbers(first_month: int, coverage: float, years: float) -> None:

@@ -29,8 +29,9 @@ def title(found: Found) -> str:
 
 def record(found: Found) -> str:
     months = found["block_months"]
+    first, last = (found[end].partition("T")[0] for end in ("first", "last"))
     return (
-        f"{found['readings']:,} readings from {found['first'][:10]} to {found['last'][:10]}, in "
+        f"{found['readings']:,} readings from {first} to {last}, in "
         f"{found['blocks_used']} usable blocks of {months} month{'s' * (months > 1)}."
     )
 

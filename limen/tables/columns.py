@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 
 from limen.engine.errors import InputError, advice, quoted
 from limen.engine.validation import folded
-from limen.tables.layout import BRACKETS, DATED, names_only_time, roles
+from limen.tables.layout import DATED, names_only_time, names_water_year, roles
 from limen.tables.sheet import Sheet
 from limen.tables.stamps import Column
+from limen.tables.units import split_unit
+from limen.tables.years import are_water_years
 
 _CLOCK = r"^(1899-12-3[01] |1900-01-01 )?\d\d?[:h]\d\d"
 _MIDNIGHT = r"[ T](0?0:00(:00(\.0+)?)?($|[^:\d.])|12:00(:00)? ?[Aa])"
@@ -29,7 +31,7 @@ def text_columns(sheet: Sheet) -> list[Column]:
     for number, (header, cells) in enumerate(zip(headers, sheet.columns.values(), strict=True), start=1):
         text = pa.chunked_array([[header] * bare, *cells.cast(pa.string()).chunks], pa.string())
         text = pc.replace_substring_regex(text.combine_chunks().fill_null(""), "[\u00a0\u202f\u2009]", " ")
-        name = header.lstrip("# ") if header and not bare else f"column {number}"
+        name = header.lstrip("#%! ") if header and not bare else f"column {number}"
         columns.append(Column(name, pc.utf8_trim(text, " \t\n\"'=\u200b"), rows))
     return _with_parts_named(columns) if bare else columns
 
@@ -59,6 +61,15 @@ def time_columns(columns: Sequence[Column], named: str | None) -> dict[str, int]
     stamps = [
         i for i, role in enumerate(own) if role == "stamp" and i not in clocks and _is_numeric(columns[i])
     ]
+    water = [
+        i for i, own in enumerate(columns) if names_water_year(own.header) or are_water_years(_sample(own))
+    ]
+    if named is None and water and "month" not in parts and _has_one_row_each(columns[water[0]]):
+        # Two of their peaks may fall in one calendar year, so the water years say more than the dates.
+        return {"year": water[0]}
+    spelt = [i for i in dated if i not in water and not _is_numeric(columns[i])]
+    if parts.get("year") in water and "month" not in parts and spelt:
+        del parts["year"]
     if named is not None:
         dates = [position(columns, named)]
     elif "year" in parts and "month" in parts and "day" in parts:
@@ -67,8 +78,9 @@ def time_columns(columns: Sequence[Column], named: str | None) -> dict[str, int]
         dates = [i for i in dated if own[i] == "stamp"] or [i for i in dated if own[i] == "day"]
         if not dates and "year" not in parts:
             dates = stamps[:1] or [i for i in dated if not _is_numeric(columns[i])] or dated[:1]
+    dates = [i for i in dates if i not in water] or dates
     # A time of day such as 1800 looks like a year.
-    dates = dates[:1] + [i for i in dates[1:] if not columns[i].matches(r"^\d{0,4}$").all()]
+    dates = dates[:1] + [i for i in dates[1:] if not columns[i].matches(r"^(\d{0,4}|\d{6})$").all()]
     if len(dates) > 1:
         first, second = (quoted(columns[i].header) for i in dates[:2])
         raise InputError(f"both {first} and {second} hold dates. Name one with --time.")
@@ -92,6 +104,11 @@ def time_columns(columns: Sequence[Column], named: str | None) -> dict[str, int]
         parts[role] for role in parts if role == "hour" and columns[parts[role]].matches(r"^\d{3}").any()
     ]
     clocks += [i for i in stamps if i not in dates and names_only_time(columns[i].header)]
+    if dates and not clocks and dates[0] + 1 < len(columns) - 1:
+        # With no header to say so, hhmmss is known by following a date of eight digits.
+        date, after = columns[dates[0] : dates[0] + 2]
+        if date.matches(r"^\d{8}$").all() and after.matches(r"^([01]\d|2[0-4])[0-5]\d00$").all():
+            clocks.append(dates[0] + 1)
     if clocks:
         parts["clock"] = clocks[0]
     return parts
@@ -105,7 +122,7 @@ def value_column(columns: Sequence[Column], times: Sequence[int], named: str | N
     found = [i for i, column in enumerate(columns) if i not in times and _is_numeric(column)]
     found = [i for i in found if not own[i]] or [i for i in found if not names_only_time(columns[i].header)]
     found = [i for i in found if _varies(columns[i])] or found
-    found = [i for i in found if folded(BRACKETS.sub("", columns[i].header)) == folded(like)] or found
+    found = [i for i in found if folded(split_unit(columns[i].header)[0]) == folded(like)] or found
     if len(found) == 1:
         return found[0]
     if not found:
@@ -120,7 +137,7 @@ def value_column(columns: Sequence[Column], times: Sequence[int], named: str | N
 def position(columns: Sequence[Column], name: str) -> int:
     """By its header, or that with its case and unit aside, or by its number from 1."""
     headers = [column.header for column in columns]
-    loose = [i for i, header in enumerate(headers) if folded(BRACKETS.sub("", header)) == folded(name)]
+    loose = [i for i, header in enumerate(headers) if folded(split_unit(header)[0]) == folded(name)]
     found = [i for i, header in enumerate(headers) if header == name] or loose
     if len(found) > 1:
         raise InputError(
@@ -135,6 +152,11 @@ def _sample(column: Column) -> list[str]:
     """Cells from all along it, of those that hold a digit."""
     cells = column.cells.filter(column.matches(r"\d"))
     return [text[:60] for text in cells[:: len(cells) // _SAMPLE + 1].to_pylist()]
+
+
+def _has_one_row_each(column: Column) -> bool:
+    cells = column.cells.filter(column.matches(r"\d"))
+    return len(cells.unique()) == len(cells) > 0
 
 
 def _mostly(found: Sequence[object]) -> bool:

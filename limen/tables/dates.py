@@ -2,25 +2,25 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 
 from limen.engine.arrays import Array
 from limen.engine.errors import InputError
+from limen.tables.years import Place, full_year, note_unknown_parts
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = date(1970, 1, 1).toordinal()
+_CYCLE = 146_097
+_NO_DATE = (0, -1, -1)
 # How the names start in English, French, German, Spanish, Portuguese, Italian, Dutch and Scandinavian.
 _MONTHS = re.compile(
     "(jan|ene|gen)|(fe[bv])|(mar|mrz|maa|mrt)|(a[pvb]r)|(ma[yij]|mag|mei)|(jun|juin|giu)|(jul|juil|lug)"
     "|(aug|aou|ago)|(se[pt])|(o[cktu]t)|(nov)|(d[ei][czs])"
 )
 _FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)\w*|st|nd|rd|th|er|del?|of|[年月日]")
-
-Place = Callable[[int], str]
-"""Names the row and the cell behind one of the texts."""
 
 
 def month_number(word: str) -> int | None:
@@ -31,7 +31,11 @@ def month_number(word: str) -> int | None:
 def read_dates(texts: Sequence[str], order: str | None, place: Place, notes: list[str]) -> Array:
     """Days from 1970. A date with a four-digit year first, or with its month named, needs no ``order``."""
     parts = [_parts(text) for text in texts]
-    readings = {o: np.array([_day(own, o) for own in parts]) for o in ([order] if order else ORDERS)}
+    if any(len(own) == 3 and len(own[0]) == 3 and own[0].isdecimal() for own in parts):
+        # A model's years, with no zeros before them.
+        parts = [[own[0].zfill(4), *own[1:]] if own and own[0].isdecimal() else own for own in parts]
+    fields = {o: [_fields(own, o) for own in parts] for o in ([order] if order else ORDERS)}
+    readings = {o: np.array([_day(*own) for own in fields[o]]) for o in fields}
     if (unread := np.isnan(list(readings.values())).all(axis=0)).any():
         wanted = f" in the order {order}" if order else ""
         raise InputError(f"{place(int(unread.argmax()))} is not a date{wanted}.")
@@ -51,6 +55,7 @@ def read_dates(texts: Sequence[str], order: str | None, place: Place, notes: lis
                 f"Give --dates {chosen} or --dates {name}."
             )
     _refuse_half_converted(parts, place)
+    note_unknown_parts(fields[chosen], place, notes)
     if any(own and max(map(len, own)) < 4 for own in parts):
         notes.append(f"Years of two digits are read so that the dates run {_span(days)}.")
     return days.astype(int)
@@ -65,11 +70,12 @@ def _parts(text: str) -> list[str]:
     return parts if len(parts) <= 3 and all(len(part) <= 4 for part in parts) else []
 
 
-def _day(parts: list[str], order: str) -> float:
+def _fields(parts: list[str], order: str) -> tuple[int, int, int]:
+    """The year, month and day. A month or day of 0 is one that is not known."""
     named = [part[1:] for part in parts if part[0] == "m"]
     numbers = [part for part in parts if part[0] != "m"]
-    if not numbers or len(named) > 1:
-        return np.nan
+    if not numbers or len(named) > 1 or named == ["None"]:
+        return _NO_DATE
     roles = [role for role in order if not (named and role == "m")]
     if len(numbers[0]) == 4:
         roles = sorted(roles, key="ymd".index)
@@ -82,17 +88,21 @@ def _day(parts: list[str], order: str) -> float:
     fields = {"m": named[0] if named else "1", "d": "1"} | dict(zip(roles, numbers, strict=False))
     year = fields.get("y", "")
     if len(year) not in (2, 4) or (len(parts) == 1 and len(year) < 4):
-        return np.nan
+        return _NO_DATE
+    month, day = int(fields["m"]), int(fields["d"])
+    # Beside a year of two digits, 00 may be the year itself.
+    if not (month and day) and (len(year) < 4 or (len(parts) == 3 and day)):
+        return _NO_DATE
+    return int(year) if len(year) == 4 else full_year(int(year)), month, day
+
+
+def _day(year: int, month: int, day: int) -> float:
+    """Days from 1970, or NaN. The calendar repeats every 400 years, which gives it a year 0 too."""
+    cycles, within = divmod(year - 2000, 400)
     try:
-        return date(full_year(int(year)), int(fields["m"]), int(fields["d"])).toordinal() - _EPOCH
+        return date(2000 + within, month or 1, day or 1).toordinal() + cycles * _CYCLE - _EPOCH
     except ValueError:
         return np.nan
-
-
-def full_year(year: int) -> int:
-    """Two digits mean the latest such year that is not in the future."""
-    now = date.today().year
-    return now - (now - year) % 100 if year < 100 else year
 
 
 def _refuse_half_converted(parts: list[list[str]], place: Place) -> None:
@@ -108,8 +118,9 @@ def _refuse_half_converted(parts: list[list[str]], place: Place) -> None:
 
 
 def _spelt(day: float) -> str:
-    when = date.fromordinal(int(day) + _EPOCH)
-    return f"{when.day} {when:%B} {when.year}"
+    cycles, within = divmod(int(day), _CYCLE)
+    when = date.fromordinal(within + _EPOCH)
+    return f"{when.day} {when:%B} {when.year + 400 * cycles}"
 
 
 def _span(days: Array) -> str:

@@ -4,11 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 
 from limen.engine.errors import InputError
+from limen.tables.comments import MARK
 from limen.tables.headers import Headers
-from limen.tables.sheet import TITLE_ROWS, Sheet, gather
+from limen.tables.layout import is_data
+from limen.tables.sheet import Sheet, gather, opening
+from limen.tables.spaced import spaced_table
 
 _DELIMITERS = ",;\t| "
 
@@ -16,22 +18,28 @@ _DELIMITERS = ",;\t| "
 def read_delimited(text: str, headers: Headers) -> Sheet:
     stated = re.match(r'\s*"?sep=(.)"?[ ,;]*\n', text, re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] in _DELIMITERS else _DELIMITERS
-    lines = [line.rstrip("\n") for line in islice(io.StringIO(text), TITLE_ROWS)]
+    lines = opening(line.rstrip("\n") for line in io.StringIO(text))
     found = {}
     for delimiter in delimiters:
         # Line by line, so that a stray quote in a title cannot swallow the header.
         rows = [next(_rows(line, delimiter, 0, strict=False), (0, []))[1] for line in lines]
         score, index = headers.find(rows)
         # A header may break a line inside its quotes.
-        whole = [row for _, row in islice(_rows("\n".join(lines), delimiter, 0, strict=False), TITLE_ROWS)]
-        if (joined := headers.find(whole))[0] > score:
+        whole = [row for _, row in _rows("\n".join(lines), delimiter, 0, strict=False)]
+        if len(whole) < len(rows) and (joined := headers.find(whole))[0] > score:
             score, index = joined[0], sum(1 + "".join(row).count("\n") for row in whole[: joined[1]])
         found[delimiter] = (score, delimiter != " ", len(rows[index]) if rows else 0), index
     delimiter = max(found, key=lambda candidate: found[candidate][0])
     skipped = found[delimiter][1]
     body = _rows(text.split("\n", skipped)[-1], delimiter, skipped, strict=True)
     header = next(body, (0, []))[1]
-    return gather(header[header[:1] in (["#"], ["%"]) and delimiter == " " :], body, headers, delimiter)
+    if delimiter == " " and header:
+        below = _rows("\n".join(lines[skipped + 1 :]), delimiter, skipped + 1, strict=False)
+        data = (own for own in below if any(map(is_data, own[1])) and not re.fullmatch(MARK, own[1][0]))
+        header, body = spaced_table(text.split("\n"), skipped, next(data, None), body)
+    start = text.count("\n", 0, stated.end()) if stated else 0
+    above = [i + 1 for i in range(start, min(skipped, len(lines))) if lines[i].strip(delimiter + ' \t"')]
+    return gather(header, body, headers, above, delimiter)
 
 
 def _rows(text: str, delimiter: str, skipped: int, strict: bool) -> Iterator[tuple[int, list[str]]]:

@@ -6,8 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 
 from limen.engine.errors import InputError, quoted
+from limen.tables.units import BRACKETS, split_unit
 
-_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+_NUMBER = re.compile(r"[-+]?(\d*[.,]?\d+|\d+\.)([eEdD][-+]?\d+)?")
+
+
+def is_number(cell: object) -> bool:
+    text = cell_text(cell)
+    return len(text) < 60 and bool(_NUMBER.fullmatch(text))
 
 
 def cell_text(cell: object) -> str:
@@ -18,8 +24,13 @@ def _loose(text: str) -> str:
     return re.sub(r"[\s_-]+", "", text.casefold())
 
 
+def _unmarked(header: str) -> str:
+    """Without the comment mark that programs put before a line of headers."""
+    return unicodedata.normalize("NFC", header).strip().lstrip("#%!/'").strip().strip('"')
+
+
 class Headers:
-    """Matches a header exactly if it can; else letter case, spaces and a unit in brackets aside.
+    """Matches a header exactly if it can; else letter case, spaces and a unit aside.
 
     Names that differ in those alone, such as ``t`` and ``T``, match only in their own spelling.
     """
@@ -32,21 +43,40 @@ class Headers:
     def name(self, header: object) -> str | None:
         if not isinstance(header, str) or len(header) > 1000 or header[:1].isdigit():
             return None
-        text = unicodedata.normalize("NFC", header).strip().lstrip("#'").strip().strip('"')
-        bare = _UNIT.sub("", text).strip()
-        return next((t for t in (text, bare) if t in self._exact), None) or self._loose.get(_loose(bare))
+        text = _unmarked(header)
+        if found := self._spelt(text) or self._spelt(BRACKETS.sub("", text)):
+            return found
+        bare, unit = split_unit(text)
+        # Where the study has a variable m, "load / m" is a ratio.
+        return None if unit in self._exact else self._spelt(bare)
+
+    def _spelt(self, text: str) -> str | None:
+        return text if text in self._exact else self._loose.get(_loose(text))
+
+    def may_label(self, header: object, cell: str) -> bool:
+        """Whether ``cell``, the first of its row and under ``header``, may be a name for the row."""
+        return self.name(header) is None
 
     def score(self, row: Sequence[object]) -> int:
         """How many of the names a row holds."""
         return len({self.name(cell) for cell in row} - {None})
 
     def find(self, rows: Sequence[Sequence[object]]) -> tuple[int, int]:
-        """The score and index of the first row that holds the most names, or else of the widest row."""
+        """The score and index of the row that holds the most names, or else of the widest row.
+
+        A title may hold them too, so the last such row before the numbers is taken.
+        """
         scores = [self.score(row) for row in rows]
         if not any(scores):
             widths = [sum(bool(cell_text(cell)) for cell in row) for row in rows] or [0]
             return 0, widths.index(max(widths))
-        return max(scores), scores.index(max(scores))
+        best = scores.index(most := max(scores))
+        for index in range(best + 1, len(rows)):
+            if scores[index] == most:
+                best = index
+            elif any(map(is_number, rows[index][:1])) or sum(map(is_number, rows[index])) > 1:
+                break
+        return most, best
 
     def positions(self, row: Sequence[object]) -> dict[str, int]:
         found: dict[str, list[int]] = {}
@@ -55,7 +85,8 @@ class Headers:
                 found.setdefault(name, []).append(position)
         for name, places in found.items():
             exact = [place for place in places if str(row[place]).strip() == name]
-            found[name] = exact or places
+            plain = [p for p in places if self._spelt(BRACKETS.sub("", _unmarked(str(row[p]))))]
+            found[name] = exact or plain or places
             if len(found[name]) > 1:
                 first, second = found[name][:2]
                 raise InputError(

@@ -4,17 +4,24 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from limen.tables.headers import Headers, cell_text
+from limen.tables.headers import Headers, cell_text, is_number
+from limen.tables.units import BRACKETS
+from limen.tables.years import WATER_YEAR
 
+_WATER_YEARS = (
+    "wateryear wateryr wy wyear hydroyear hydrologicyear hydrologicalyear abflussjahr hydrologischesjahr "
+    "anneehydrologique anohidrologico"
+)
 _NAMES = {
-    "year": "year yr yy yyyy annee an jahr ano anno jaar wateryear",
+    "year": f"year yr yy yyyy annee an jahr ano anno jaar modelyear simyear simulationyear {_WATER_YEARS}",
     "month": "month mo mon mois monat mes mese maand",
     "day": "day dd dy jour tag dia giorno dag",
     "yearday": "doy dayofyear yday julianday",
     "hour": "hour hh hr heure stunde hora ora uur",
     "minute": "minute mn minuto",
     "second": "second sec ss",
-    "stamp": "date time datetime timestamp datum zeit uhrzeit fecha tid dato hhmm yyyymmdd epoch",
+    "stamp": "date time datetime timestamp datum zeit uhrzeit fecha tid dato hhmm hhmmss hrmn epoch yyyymmdd "
+    "yyyymmddhh yyyymmddhhmm yyyymmddhhmmss yymmddhh yymmddhhmm ccyymmddhh ccyymmddhhmm yyyyddd",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _BY_NEIGHBOUR = {"year": ("mm", "m"), "month": ("d",), "day": ("h",), "hour": ("mm", "m", "min", "mi")}
@@ -22,14 +29,13 @@ _BY_NEIGHBOUR = {"year": ("mm", "m"), "month": ("d",), "day": ("h",), "hour": ("
 _NEXT = {"year": "month", "month": "day", "day": "hour", "hour": "minute"}
 _STAMP = re.compile(r"(^|_)(date|time|datetime|timestamp|datum)(_|$)")
 _ZONE_WORDS = re.compile(r"_(utc|gmt|local|lst)$")
-BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 DATED = re.compile(
     r"(\d{1,4}([-/.]) ?\d\d?\2 ?\d{1,4}|([^\W\d]+[ ,.]+)?(\d\d?\w{0,2}[-/. ]*)?[^\W\d]{3,}"
     r"[-/., ]*\d[\d ,a-z]*"
-    r"|(1[6-9]|2[01])\d\d([-/]\d\d?|(\d\d){0,5})|\d\d?/\d{4})([ t_,]+\d[\w:.+ -]*)?",
+    r"|(1[6-9]|2[01])\d\d([-/]\d\d?|(\d\d){0,5}|\d{4}[.-]\d{1,6})|\d\d?/\d{4})([ t_,:]+\d[\w:.+ -]*)?"
+    f"|{WATER_YEAR}",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
 
 
 def roles(headers: Sequence[object]) -> list[str]:
@@ -56,9 +62,16 @@ def names_only_time(header: str) -> bool:
     return re.sub(r"[^a-z]|utc|gmt|local|lst", "", BRACKETS.sub("", header).lower()) in _ROLES
 
 
+def names_water_year(header: str) -> bool:
+    text = unicodedata.normalize("NFKD", BRACKETS.sub("", header)).lower()
+    return re.sub("[^a-z]", "", text) in _WATER_YEARS.split()
+
+
 def is_data(cell: object) -> bool:
     text = cell_text(cell)
-    return len(text) < 60 and bool(_NUMBER.fullmatch(text) or DATED.fullmatch(text))
+    return is_number(text) or (
+        len(text) < 60 and bool(DATED.fullmatch(text) or re.fullmatch(r"\d\d/\d\d", text))
+    )
 
 
 class EveryColumn(Headers):
@@ -70,11 +83,14 @@ class EveryColumn(Headers):
     def positions(self, row: Sequence[object]) -> dict[str, int]:
         return {str(place): place for place in range(len(row))}
 
+    def may_label(self, header: object, cell: str) -> bool:
+        return not (roles([header])[0] or is_data(header) or DATED.fullmatch(cell.lstrip("# ")[:60]))
+
     def find(self, rows: Sequence[Sequence[object]]) -> tuple[int, int]:
         """The score is 3 for headers that name the time, 2 for dates alone, and 0 for neither."""
         cells = [[cell_text(cell) for cell in row] for row in rows]
         cells = [[] if any(re.search("[;\t|]", cell) for cell in row[:1]) else row for row in cells]
-        named = [(_width(row), -i) for i, row in enumerate(cells) if _heads_times(row, cells[i + 1 : i + 6])]
+        named = [(_width(row), -i) for i, row in enumerate(cells) if _heads_times(row, cells[i + 1 : i + 9])]
         if named:
             return 3, -max(named)[1]
         filled = [i for i, row in enumerate(cells) if _width(row)]
@@ -96,6 +112,8 @@ def _dated(row: list[str]) -> set[int]:
 
 def _heads(row: list[str], data: list[str], date: int) -> bool:
     """Whether it has a text above every value. A data frame leaves the header of its dates blank."""
+    if len(row) == len(data) - 1 and re.fullmatch(r"\d\d?:[\d:]+", [*data, ""][date + 1]):
+        data = data[: date + 1] + data[date + 2 :]  # One header serves the date and its time.
     values = [i for i, cell in enumerate(data) if cell and i != date]
     return len(row) > date and all(i < len(row) and row[i] for i in values) and not any(row[len(data) :])
 
@@ -104,7 +122,7 @@ def _heads_times(row: list[str], below: list[list[str]]) -> bool:
     """A title such as "Date, 2024-05-01" or "Wave data" names a time too, but has no times under it."""
     if _width(row) < 2 or any(len(cell) > 4 and is_data(cell) for cell in row):
         return False
-    skip = int(row[0] in ("#", "%"))
+    skip = int(row[0] in ("#", "%", "!", "//"))
     places = [i for i, role in enumerate(roles(row[skip:])) if role]
     data = next((other for other in below if any(map(is_data, other))), [])
     return len(data) > 1 and any(i < len(data) and is_data(data[i]) for i in places)

@@ -7,7 +7,15 @@ import numpy as np
 from limen.engine.arrays import Array
 
 WORDS = ("mm", "m", "missing", "nd", "n.a.", "n/d", "nil", "nat", "*", "**", "***", "****", ".", "/", "//")
-_CODE = re.compile(r"-?9{2,}(\.9+)?|-?9\.9+|-9|-?3276[78]|65535|-?[78]{3,}|-?.*e\+[23]\d")
+_CODE = re.compile(
+    r"-?9{2,}(\.9+)?|-?9\.9+|-9|-?3276[78]|65535|-?[78]{3,}|-?.*e\+[23]\d"
+    r"|-?(1|9\.9+)e\+\d\d|-?2\.147484e\+09|4\.294967e\+09"
+)
+"""Matched to seven digits, as single precision keeps them, so 999999999 is 1e+09."""
+
+
+def _is_code(value: float) -> bool:
+    return any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (7, 15))
 
 
 def likely_codes(values: Array) -> list[float]:
@@ -17,7 +25,7 @@ def likely_codes(values: Array) -> list[float]:
     or else outside them and recur more than their own extreme does.
     """
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    coded = np.array([bool(_CODE.fullmatch(f"{value:.7g}")) for value in distinct.tolist()], dtype=bool)
+    coded = np.array([_is_code(value) for value in distinct.tolist()], dtype=bool)
     if coded.all():
         return []
     low, high = distinct[~coded][[0, -1]]

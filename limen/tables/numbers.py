@@ -15,6 +15,7 @@ _OTHER = {".": ",", ",": "."}
 _SPACES = " '’\u00a0\u202f\u2009"
 _BLANK = "^(|-+|\u2013|\u2014|\\?|none|null)$"
 _FAILED = r"^([-+]?(nan|inf|infinity)|n/?a|fail(ed)?|error|crash(ed)?|#[a-z/0]+[!?]?)$"
+_RETYPE = "Take out the thousands separators, or show one more decimal place."
 
 Plausible = Callable[[Mapping[str, Array]], bool]
 
@@ -26,8 +27,13 @@ class Numbers:
     blank: Array
 
 
-def read_numbers(sheet: Sheet, names: Sequence[str], plausible: Plausible) -> dict[str, Numbers]:
-    """Where both marks could be meant, the other columns decide, then ``plausible``, then the delimiter."""
+def read_numbers(
+    sheet: Sheet, names: Sequence[str], plausible: Plausible, remedy: str = _RETYPE
+) -> dict[str, Numbers]:
+    """Where both marks could be meant, the other columns decide, then ``plausible``, then the delimiter.
+
+    If none does, the error ends with ``remedy``.
+    """
     readings = {name: _readings(sheet, name) for name in names}
     open_names = [
         name
@@ -53,10 +59,25 @@ def read_numbers(sheet: Sheet, names: Sequence[str], plausible: Plausible) -> di
     name = open_names[0]
     point, comma = (readings[name][mark].values for mark in _OTHER)
     row = int(np.argmax(np.abs(point - comma) > 0))
-    raise InputError(
-        f"{_cell(sheet, name, row)} could be {point[row]:.12g} or {comma[row]:.12g}. Take out the "
-        "thousands separators, or show one more decimal place."
-    )
+    raise InputError(f"{_cell(sheet, name, row)} could be {point[row]:.12g} or {comma[row]:.12g}. {remedy}")
+
+
+def read_with_mark(sheet: Sheet, name: str, mark: str) -> Numbers:
+    """The column ``name``, whose decimal ``mark`` the user has stated."""
+    readings = _readings(sheet, name)
+    if mark not in readings:
+        text = pc.utf8_lower(sheet.columns[name])
+        row = int(np.argmax(_matches(text, "[.,]") & ~_matches(text, _pattern(mark))))
+        raise InputError(f"{_cell(sheet, name, row)} does not have {mark!r} as its decimal mark.")
+    return readings[mark]
+
+
+def fitting_marks(sheet: Sheet, name: str) -> set[str]:
+    """The decimal marks with which all of the column ``name`` can be read; none if it holds text."""
+    try:
+        return set(_readings(sheet, name))
+    except InputError:
+        return set()
 
 
 def _readings(sheet: Sheet, name: str) -> dict[str, Numbers]:

@@ -12,7 +12,7 @@ from limen.engine.errors import InputError, quoted
 from limen.engine.text import decode, read_bytes
 from limen.tables.delimited import read_delimited
 from limen.tables.headers import Headers
-from limen.tables.sheet import Sheet
+from limen.tables.sheet import LABELLED_ROWS, Sheet, label_of
 from limen.tables.workbook import read_workbook
 
 _MOST_CELLS = limits.TABLE_BYTES // 2
@@ -60,12 +60,22 @@ def _from_arrow(table: pa.Table, headers: Headers) -> Sheet:
     limits.check_limit(table.num_rows, limits.TABLE_ROWS, "rows")
     limits.check_limit(table.num_columns, limits.TABLE_COLUMNS, "columns")
     table.validate(full=True)
-    columns = {}
-    for name, position in headers.positions(table.column_names).items():
+    columns, positions = {}, headers.positions(table.column_names)
+    for name, position in positions.items():
         column = table.column(position)
         numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
         try:
             columns[name] = column if numeric else column.cast(pa.string()).fill_null("")
         except pa.ArrowException:
             raise InputError(f"column {name!r} holds {column.type}, not numbers.") from None
-    return Sheet(columns, np.arange(1, table.num_rows + 1), table.column_names)
+    start, wanted = max(table.num_rows - LABELLED_ROWS, 0), set(positions.values())
+    others = [_texts(column[start:]) for i, column in enumerate(table.columns) if i not in wanted]
+    labels = {row: label_of(cells) for row, cells in enumerate(zip(*others, strict=True), start + 1)}
+    return Sheet(columns, np.arange(1, table.num_rows + 1), table.column_names, labels=labels)
+
+
+def _texts(column: pa.ChunkedArray) -> list[str | None]:
+    try:
+        return list(column.cast(pa.string()).to_pylist())
+    except pa.ArrowException:  # Lists and the like label no row.
+        return [None] * len(column)

@@ -14,10 +14,11 @@ from limen.engine.errors import InputError, advice, nearest, quoted
 from limen.engine.store.runs import ERROR, OK, Runs, repeated
 from limen.engine.study.study import Study
 from limen.engine.validation import spelling
+from limen.tables.footers import footer_rows
 from limen.tables.headers import Headers
 from limen.tables.numbers import Numbers, read_numbers
 from limen.tables.reading import read_sheet
-from limen.tables.sheet import Sheet
+from limen.tables.sheet import LABELLED_ROWS, Sheet
 
 _OTHER_UNIT = 8.0
 """A column this many times too large or too small, and wholly outside its variable's range, is refused."""
@@ -58,6 +59,26 @@ class Rows:
         if problem := _stranger(study, {name: column.values for name, column in rows.numbers.items()}):
             raise InputError(problem)
         return rows
+
+    def without_footer(self, certain: Array) -> "Rows":
+        """Less the last rows that sum up the others. ``certain`` marks rows that are known to be runs."""
+        names = [
+            name for name in (*self.study.solver_inputs.names, *self.study.outputs) if name in self.numbers
+        ]
+        end = int(np.flatnonzero(self.run).max(initial=-1)) + 1
+        values = np.column_stack([self.numbers[name].values[:end] for name in names])
+        labels = [self.sheet.labels.get(row, "") for row in self.sheet.rows[:end][-LABELLED_ROWS:].tolist()]
+        dropped = np.zeros(len(self), dtype=bool)
+        dropped[end - footer_rows(values, labels) : end] = True
+        dropped &= ~certain & (self.words("state") == "")
+        numbers = {
+            name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in self.numbers.items()
+        }
+        return Rows(self.study, self.sheet.without(dropped, "summing up the others"), numbers)
+
+    def notes(self, place: str) -> list[str]:
+        """What was assumed, and which rows were left out, in the table that ``place`` names."""
+        return [*(f"{place}: {note}" for note in self.sheet.notes), *self.sheet.left_out.notes(place)]
 
     def __len__(self) -> int:
         return len(self.sheet.rows)

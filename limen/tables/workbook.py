@@ -8,8 +8,8 @@ from typing import Any
 
 from limen.engine import limits
 from limen.engine.errors import InputError
-from limen.tables.headers import Headers
-from limen.tables.sheet import TITLE_ROWS, Sheet, gather
+from limen.tables.headers import Headers, cell_text
+from limen.tables.sheet import Sheet, gather, opening
 
 
 def read_workbook(data: bytes, headers: Headers) -> Sheet:
@@ -24,8 +24,9 @@ def read_workbook(data: bytes, headers: Headers) -> Sheet:
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheet, index = _choose(book.worksheets, headers)
-            rows = islice(enumerate(sheet.iter_rows(values_only=True), start=1), index, None)
-            return gather(next(rows, (0, ()))[1], rows, headers)
+            rows = enumerate(sheet.iter_rows(values_only=True), start=1)
+            above = [number for number, row in islice(rows, index) if any(map(cell_text, row))]
+            return gather(next(rows, (0, ()))[1], rows, headers, above)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever a damaged part raises.
@@ -36,7 +37,7 @@ def _choose(sheets: list[Any], headers: Headers) -> tuple[Any, int]:
     found = []
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs state the size wrongly.
-        found.append(headers.find(list(islice(sheet.iter_rows(values_only=True), TITLE_ROWS))))
+        found.append(headers.find(opening(sheet.iter_rows(values_only=True))))
     most = max(score for score, _ in found)
     best = [i for i, (score, _) in enumerate(found) if score == most]
     best = [i for i in best if sheets[i].sheet_state == "visible"] or best

@@ -1,5 +1,6 @@
 """Tables written for other programs. Text stays text: no cell can become a formula."""
 
+import codecs
 import io
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from limen.engine.errors import InputError, advice
 from limen.engine.store.files import write_atomically
+from limen.engine.text import system_path
 
 _FORMATS = (".csv", ".xlsx", ".parquet")
 _EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_575, 32_767
@@ -17,7 +19,7 @@ _EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_575, 32_767
 def check_target(path: Path, formats: tuple[str, ...] = _FORMATS) -> None:
     if path.suffix.lower() not in formats:
         raise InputError(f"{str(path)!r} does not end in a known format. {advice(path.suffix, formats)}")
-    if not path.parent.is_dir():
+    if not system_path(path).parent.is_dir():
         raise InputError(f"cannot write {str(path)!r}: there is no folder {str(path.parent)!r}.")
 
 
@@ -25,7 +27,7 @@ def write_table(table: pa.Table, path: Path) -> None:
     check_target(path)
     sink = io.BytesIO()
     {".csv": _csv, ".xlsx": _workbook, ".parquet": _parquet}[path.suffix.lower()](table, sink)
-    write_atomically(path, sink.getvalue())
+    write_atomically(system_path(path), sink.getvalue())
 
 
 def _parquet(table: pa.Table, sink: io.BytesIO) -> None:
@@ -39,7 +41,12 @@ def _csv(table: pa.Table, sink: io.BytesIO) -> None:
 
     names = _as_text(pa.array(table.column_names, pa.string())).to_pylist()
     columns = [_as_text(column) if column.type == pa.string() else column for column in table.columns]
-    csv.write_csv(pa.table(columns, names), sink)
+    text = io.BytesIO()
+    csv.write_csv(pa.table(columns, names), text)
+    # Without the mark Excel garbles other letters; with it, plain scripts misread the first header.
+    if not (data := text.getvalue()).isascii():
+        sink.write(codecs.BOM_UTF8)
+    sink.write(data)
 
 
 def _as_text(column: pa.Array) -> pa.Array:

@@ -59,6 +59,8 @@ def test_an_irregular_fit_is_printed_and_exits_3(cli):
         (["--periods", "1,10"], "--periods '1,10'"),
         (["--coverage", "80"], "--coverage 80"),
         (["--dates", "dym"], "'dym'"),
+        (["--decimal", "semicolon"], "Give point or comma"),
+        (["--decimal", "comma"], "as its decimal mark"),
         (["--zone", "Mars/Olympus"], "'Mars/Olympus'"),
         (["--column", "Hz"], "Did you mean 'Hs'?"),
         (["--block", "month", "--measured", "none.csv"], "none.csv: cannot be read"),

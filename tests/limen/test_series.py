@@ -47,6 +47,24 @@ ROWS = list(zip(TIMES, VALUES, strict=True))
         ("Hs\tDate\tHeure\n", "{c}\t%d/%m/%Y\t%Hh%M"),
         ("% Point 12\n% year month day hour min Hs\n", "%Y %m %d %H %M {v}"),
         ("# Gauge\nsite\tdatetime\tflow\n15s\t20d\t14n\n", "0164\t%Y-%m-%d %H:%M\t{v}"),
+        ("# remark\n" * 400 + "time,Hs\n", "%Y-%m-%d %H:%M,{v}"),
+        ("Sensor 12: in order\n" * 400 + "time,Hs\n", "%Y-%m-%d %H:%M,{v}"),
+        ("event,date,Hs\n", "#{i}b,%Y-%m-%d %H:%M,{v}"),
+        (
+            "%\n% Run:01  Table:P1  SWAN version:41.31\n%\n%  Time  Hsig\n%  [ ]  [m]\n%\n",
+            "%Y%m%d.%H%M%S {v}",
+        ),
+        ("", "%Y%m%d.%H%M%S {v}"),
+        ("", "%Y%m%d %H%M%S {v}"),
+        ("time,Hs\n", "%Y%m%d.%H3,{v}"),
+        ("time,Hs\n", "%Y%m%d%H%M.0,{v}"),
+        ("time,Hs\n", "%Y%m%d-%H%M,{v}"),
+        ("time,Hs\n", "%y%m%d%H%M,{v}"),
+        ("Times,Hs\n", "%Y-%m-%d_%H:%M:%S,{v}"),
+        ("time,Hs\n", "%d%b%Y:%H:%M:%S,{v}"),
+        ("YYYYMMDD HHMMSS Hs\n", "%Y%m%d %-H%M%S {v}"),
+        ("Timestamp Hs\n", "%m/%d/%Y %I:%M %p {v}"),
+        ("Päivä Klo Hs\n", "%d.%m.%Y %H:%M {v}"),
         ("ds,y\n", "%Y-%m-%d %H:%M,{v}"),
         ("Y,M,D,H,M,Data\n", "%Y,%m,%d,%H,%M,{v}"),
         ("Data;Hora;Altura\n", "%d/%m/%Y;%H:%M;{c}"),
@@ -180,8 +198,11 @@ def test_the_hour_that_autumn_repeats_is_kept():
 def test_unsorted_and_repeated_rows():
     header, *lines = written("time,Hs\n", "%Y-%m-%d %H:%M,{v}").splitlines()
     series, notes = read("\n".join([header, *lines[::-1], header, *lines[:3]]))
-    assert (moments(series.times), series.values.tolist(), notes) == (TIMES, VALUES, [])
-    series, (note,) = read("\n".join([header, *lines, f"{TIMES[1]},6"]))
+    assert (moments(series.times), series.values.tolist()) == (TIMES, VALUES)
+    assert notes == [
+        "4 rows are left out: 1 repeating the headers (row 10); 3 repeating a time (rows 11 to 13)."
+    ]
+    series, (note, _) = read("\n".join([header, *lines, f"{TIMES[1]},6"]))
     assert series.values[1] == 6 and "1 rows repeat a time with another value" in note
 
 
@@ -190,6 +211,7 @@ def test_unsorted_and_repeated_rows():
     [
         (["99.00", "-999", "9.96921e+36"], (), [], 3),
         (["MM", "", "NaN", "#N/A", "--"], (), [], 0),
+        (["999999999", "-99999999", "9.999e9", "-2147483648", "1e10"], (), [], 5),
         (["9.99"] * 3, (), [], 1),
         (["9.9", "4.5"], (), [9.9, 4.5], 0),
         (["99", "80", "95"], (), [99, 80, 95], 0),
@@ -200,4 +222,120 @@ def test_unsorted_and_repeated_rows():
 def test_missing_values(cells, given, kept, noted):
     more = "".join(f"2001-01-0{day} 00:00,{cell}\n" for day, cell in enumerate(cells, start=1))
     series, notes = read(written("time,Hs\n", "%Y-%m-%d %H:%M,{v}") + more, missing=given)
-    assert (series.values.tolist(), len(notes)) == (VALUES + kept, noted)
+    assert (series.values.tolist(), sum("taken to mean" in note for note in notes)) == (VALUES + kept, noted)
+    assert kept or f"{len(cells)} with no reading" in notes[-1]
+
+
+def column(header, dates):
+    return (
+        header + ",Q\n" + "".join(f"{date},{v}\n" for date, v in zip(dates.split("|"), VALUES, strict=False))
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "dates", "meant", "noted"),
+    [
+        ("Year", "1998/99|1999/00|2000/01", "1999 2000 2001", "1998/99 is 1999"),
+        ("Season", "2001/02|2002/03|2003/04", "2002 2003 2004", "water year"),
+        ("Date", "1995-1996|1996\u20131997|1997/8", "1996 1997 1998", "water year"),
+        ("Period", "WY1996|WY 1997|wy1998", "1996 1997 1998", "water year"),
+        ("Water year", "98/99|99/00|00/01", "1999 2000 2001", "two digits"),
+        ("WY", "1996|1997|1998", "1996 1997 1998", ""),
+        ("Month", "2001-01|2001-02|2001-03", "2001-01 2001-02 2001-03", ""),
+        ("Winter,Date", "1995/96,1996-02-20|1996/97,1996-11-13", "1996 1997", "water year"),
+        ("WY,when", "1996,1995-11-20|1996,1995-11-21", "1995-11-20 1995-11-21", ""),
+        ("peak_dt", "1881-00-00|1882-03-00|1883-03-15", "1881 1882-03 1883-03-15", "(2 in all"),
+        ("date", "00/03/1881|00/00/1882|15/03/1883", "1881-03 1882 1883-03-15", "(2 in all"),
+        ("date", "18810000|18820300|18830315", "1881 1882-03 1883-03-15", "(2 in all"),
+        ("year,month,day", "1881,0,0|1882,3,0|1883,3,15", "1881 1882-03 1883-03-15", "(2 in all"),
+        ("year", "1|2|3", "0001 0002 0003", "model's own"),
+        ("year", "98|99|100", "0098 0099 0100", "model's own"),
+        ("year", "0050|0051|0052", "0050 0051 0052", "model's own"),
+        ("year", "9999|10000|10001", "9999 10000 10001", ""),
+        ("year", "99|0|1", "1999 2000 2001", "two digits"),
+        ("year", "20|40|60", "1920 1940 1960", "two digits"),
+        ("YY", "1|2|3", "2001 2002 2003", "two digits"),
+        ("date", "0000-06-15|0001-06-15|0099-06-15", "0000-06-15 0001-06-15 0099-06-15", ""),
+        ("date", "1-06-15|99-06-15|100-06-15", "0001-06-15 0099-06-15 0100-06-15", ""),
+        ("date", "0001010112|0002010112|0003010112", "0001-01-01T12 0002-01-01T12 0003-01-01T12", ""),
+        ("date", "1995010112|1995010124|1995010206", "1995-01-01T12 1995-01-02 1995-01-02T06", ""),
+        ("date", "95013112|95013118|95020100", "1995-01-31T12 1995-01-31T18 1995-02-01", "two digits"),
+        ("date", "19950101|19950101.06|19950101.1", "1995-01-01 1995-01-01T06 1995-01-01T10", ""),
+        ("date", "19950101.0|19950101.25|19950101.5", "1995-01-01 1995-01-01T06 1995-01-01T12", "fraction"),
+        ("date", "1995001|1995032|1996366", "1995 1995-02 1996-12-31", "day of that year"),
+        ("year", "1995.0|1995.2|1995.400", "1995 1995-03-15 1995-05-27", "decimal fraction"),
+    ],
+)
+def test_dates_of_hydrologists_and_models(header, dates, meant, noted):
+    series, notes = read(column(header, dates))
+    assert series.times.tolist() == [np.datetime64(time, "s").astype(int) for time in meant.split()]
+    assert series.values.tolist() == VALUES[: len(series.values)]
+    assert noted in " ".join(notes) if noted else not notes
+
+
+def test_the_autumn_of_a_water_year_is_in_the_calendar_year_before():
+    series, _ = read(column("Water Year,Month,Day", "1996,10,5|1996,2,29"), first_month=10)
+    assert moments(series.times) == [datetime(1995, 10, 5), datetime(1996, 2, 29)]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (column("date", "1995010112|1995130112|1995010312"), "row 3.*is not a date"),
+        (column("Year", "1990/91|1991/92|1992/93|1993/94|1994/95|1995/97"), "row 7.*no water year"),
+        (column("date", "1995-00-15|1996-01-15"), "row 2.*is not a date"),
+        ("year,month,Q\n" + "".join(f"1995,{m},{m}.5\n" for m in range(13)), "row 2.*rows of totals"),
+        ("date,Q\n" + "".join(f"1995-01-{d:02},{d}.5\n" for d in range(32)), "row 2.*rows of totals"),
+        ("Timestamp Hs Hmax Peak period\n" + "2001-02-27 06:00 1.5 2.5 9\n" * 3, "may not lie over"),
+        ("Timestamp  Hs  Hmax\n2001-02-27 06:00  1.5  2.5\n2001-02-28 06:00  2.5\n", "line 3 has 2 cells"),
+    ],
+)
+def test_doubtful_dates_and_columns_are_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Timestamp         Hs    Hmax   Tp (s)",
+        "Timestamp Hs Hmax Tp",
+        "When  Hs  Hmax  Tp",
+        "Timestamp         Hs    Hmax   Peak period",
+        "Date Time         Hs    Hmax   Peak period",
+        "Date       Time   Wave height  Hmax [m]  Tp",
+        "Date Time Hs (m) Hmax (m) Tp (s)",
+        "# Time (UTC)  Hs / m  Hmax / m  Tp / s",
+    ],
+)
+def test_headers_and_dates_with_spaces_keep_their_columns(header):
+    series, _ = read(written(header + "\n", "%Y-%m-%d %H:%M  0.{i}  {v}  1{i}.5"), column="Hmax")
+    assert (series.name, moments(series.times), series.values.tolist()) == ("Hmax", TIMES, VALUES)
+
+
+@pytest.mark.parametrize("header", ["Peak flow (m3/s)", "Peak flow [m3/s]", "Peak flow / m3/s"])
+def test_a_unit_is_no_part_of_the_name(header):
+    series, _ = read(written(f"time,{header}\n", "%Y-%m-%d %H:%M,{v}"), column="peak flow")
+    assert (series.name, series.unit) == ("Peak flow", "m3/s")
+
+
+def test_three_decimals_are_settled_by_another_column_or_by_the_user():
+    text = "Year\tHs\n1981\t7.689\n1982\t6.916\n"
+    with pytest.raises(InputError, match=r"7\.689 or 7689\. Give --decimal point or --decimal comma"):
+        read(text)
+    assert read(text, decimal=".")[0].values.tolist() == [7.689, 6.916]
+    assert read(text, decimal=",")[0].values.tolist() == [7689, 6916]
+    for other, first in [("9.5", 7.689), ("9,5", 7689)]:
+        assert read(f"Year\tHs\tTp\n1981\t7.689\t{other}\n1982\t6.916\t8", column="Hs")[0].values[0] == first
+    with pytest.raises(InputError, match=r"row 4.*'7\.5' does not have ','"):
+        read(text + "1983\t7.5", decimal=",")
+
+
+def test_every_row_is_a_reading_or_is_counted():
+    text = "# Gauge\nsite\tdate\tQ\n5s\t10d\t8n\nA\t2001-01-05\t1.5\nmoved\t\t\nA\t2002-01-05\t\n"
+    series, notes = read(text + "# note\nA\t2003-01-05\t2.5\nA\t2004-01-05\t\n\tMean\t2\n")
+    assert series.values.tolist() == [1.5, 2.5]
+    assert notes == [
+        "7 rows are left out: 1 above the table (row 1); 1 of units (row 3); 2 with no date (rows 5, 10); "
+        "2 with no reading (rows 6, 9); 1 marked as a comment (row 7)."
+    ]

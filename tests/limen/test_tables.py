@@ -23,6 +23,7 @@ STUDY = limen.Study(
 )
 VALUES = [[1523.75, 1.5, 3047.5], [980.0, 2.25, -0.00125]]
 CLEAN = "load,t,stress\n1523.75,1.5,3047.5\n980,2.25,-0.00125\n"
+BODY = CLEAN.partition("\n")[2]
 
 
 def read(source, study=STUDY):
@@ -49,6 +50,19 @@ def read(source, study=STUDY):
         "sep=;\nload;t;stress\nkN;mm;N/mm²\n1523,75;1,5;3047,5\nload;t;stress\n980;2,25;-0,00125",
         'The "load runs of 2024\n"load\n(kN)",t,stress\n1523.75,1.5,3047.5\n980,2.25,-0.00125',
         'A 12" beam, "load\n' + CLEAN,
+        "% Model,a.mph\n% load (N),t (mm),stress (N/(mm^2))\n" + BODY,
+        "% Table: load, t, stress\n" * 300 + "% load   t (mm)   stress (MPa)\n" + BODY.replace(",", "  "),
+        "%load t stress\n" + BODY.replace(",", " ") + "% end",
+        "%eval_id interface load t stress\n1 NO_ID 1523.75 1.5 3047.5\n2 NO_ID 980 2.25 -0.00125",
+        "load / kN,t/mm,stress / N mm^-2\n" + BODY,
+        "load / kN  t / mm  stress / MPa\n" + BODY.replace(",", " "),
+        '"load, kN",t in mm,stress/(N/mm²)\n' + BODY,
+        "load/m,load (N),t,stress\n7,1523.75,1.5,3047.5\n8,980,2.25,-0.00125",
+        "case  load  t  stress  max sway\nLC 1  1523.75  1.5  3047.5  4\nLC 2  980  2.25  -0.00125  5",
+        "case,load,t,stress\n#A-1,1523.75,1.5,3047.5\n# again, finer\n#3b,980,2.25,-0.00125",
+        "case,load,t,stress\n# 1,1523.75,1.5,3047.5\n# 2,980,2.25,-0.00125",
+        "case,load,t,stress\n//host/a,1523.75,1.5,3047.5\n#old,1000,2,7\nb,980,2.25,-0.00125",
+        CLEAN + "#1000,2,7\n#1100,2,7\n#1200,2,7\n####",
         CLEAN + "1200,2,\n1300,2,-\n",
     ],
 )
@@ -86,6 +100,8 @@ def test_three_digits_after_a_mark_are_read_by_what_else_the_table_shows(text, v
         (CLEAN + ",2,12", "row 4 has a result but no number for 'load'"),
         (CLEAN.replace("stress", "stres"), "no column 'stress'. Is it 'stres'?"),
         (CLEAN.replace("load", "force"), "no column 'load'"),
+        ("load,t,stress / yield\n" + BODY, "no column 'stress'"),
+        ("load / t,t,stress\n" + BODY, "no column 'load'"),
         ("Load,LOAD,t,stress\n1500,1400,2,1", "could both be 'load'"),
         ("load,t,stress\n1.5e6,2,1", "another unit"),
         ("load,t,stress,fidelity\n1500,2,1,fine", "there is no fidelity 'fine'"),
@@ -112,6 +128,50 @@ def test_closing_rows_of_statistics_are_no_runs():
 
 def test_a_centre_point_that_comes_last_is_a_run():
     assert len(read("load,t,stress\n1000,1,2\n1000,3,4\n2000,1,6\n2000,3,8\n1500,2,5")) == 5
+
+
+@pytest.mark.parametrize("labels", ["1 2 3 4 5", "A B C D E", "r1 r2 r3 r4 r5", "ll lh hl hh centre"])
+def test_a_labelled_centre_point_is_a_run_even_where_it_is_the_mean(labels):
+    rows = ["1000,1,2", "1000,3,4", "2000,1,6", "2000,3,8", "1500,2,5"]
+    lines = [f"{label},{row}" for label, row in zip(labels.split(), rows, strict=True)]
+    assert len(read("\n".join(["run,load,t,stress", *lines]))) == 5
+
+
+@pytest.mark.parametrize(
+    ("last", "count"), [("Keskiarvo,1500,2,5", 4), ("5,6000,8,20", 4), ("extra,1500,2,5.03", 5)]
+)
+def test_a_last_row_is_judged_by_its_label_and_its_digits(last, count):
+    text = "run,load,t,stress\n1,1000,1,2\n2,1000,3,4\n3,2000,1,6\n4,2000,3,8\n"
+    assert len(read(text + last)) == count
+
+
+def test_every_row_that_is_passed_over_is_counted():
+    header = "run,load,t,stress"
+    lines = ["Title", "", header, ",kN,mm,MPa", "1,1500,2,5", "# 2,1400,2,6", header, "see below,,,"]
+    Path("a.csv").write_text("\n".join([*lines, "3,1500,2,5", "4,1300,2,", "#5b,1200,2,4"]))
+    runs, (blank, label, rest) = read_samples("a.csv", STUDY)
+    assert len(runs) == 3 and "1 rows in a.csv have no result" in blank and "'#5b' in row 11" in label
+    assert rest == (
+        "6 rows in a.csv are left out: 1 above the table (row 1); 1 of units (row 4); 1 marked as a comment "
+        "(row 6); 1 repeating the headers (row 7); 1 with nothing in the columns that are read (row 8); "
+        "1 repeating an earlier row (row 9)."
+    )
+
+
+@pytest.mark.parametrize(("name", "text", "marked"), [("a", "b", False), ("σ", "b", True), ("a", "é", True)])
+def test_a_csv_has_a_byte_order_mark_only_if_it_is_not_ascii(name, text, marked):
+    write_table(pa.table({name: [text]}), Path("a.csv"))
+    assert Path("a.csv").read_bytes() == ("\ufeff" * marked + f'"{name}"\n"{text}"\n').encode()
+
+
+def test_tell_counts_the_rows_that_it_does_not_store(cli, caplog):
+    rows = limen.ask(STUDY, out="run", seed=0).to_pylist()
+    lines = [f"{row['point']},{i + 1}" for i, row in enumerate(rows[:2])]
+    Path("a.csv").write_text("\n".join(["point,stress", *lines, "# 3,7", lines[0], "4,"]))
+    told = cli("tell", "run", "a.csv", "--json").json
+    counted = "1 marked as a comment (row 4); 1 already stored (row 5); 1 with no result (row 6)."
+    assert (told["stored"], told["warnings"]) == (2, [f"3 rows in a.csv are left out: {counted}"])
+    assert limen.tell("run", "a.csv") == 0 and "3 already stored" in caplog.text
 
 
 def test_a_message_of_several_lines_is_one_cell():
