@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -52,14 +52,29 @@ class Coordinator:
 
     def run(self, first: Sequence[Request] = ()) -> Outcome:
         """The method hears the results of ``first`` before it is asked anything."""
-        try:
-            for request in first:
-                self._accept([request])
-            while self._backlog.queued() or self._backlog.running():
-                self._dispatch()
-                self._collect(0.2)
-                self._hope.forget()  # These points have failed before, so it says little if they do again.
+        with self._keeping_runs():
+            self._complete(first)
             return self._learn()
+
+    def evaluate(self, requests: Sequence[Request]) -> Runs:
+        """Make and store as many of these runs as the budget allows, and tell the method nothing."""
+        with self._keeping_runs():
+            self._complete(requests)
+        return Runs.join([runs for runs, _ in self._answers])
+
+    def _complete(self, requests: Sequence[Request]) -> None:
+        for request in requests:
+            self._accept([request])
+        while self._backlog.queued() or self._backlog.running():
+            self._dispatch()
+            self._collect(0.2)
+            self._hope.forget()  # These points are in doubt already, so it says little if they fail.
+
+    @contextmanager
+    def _keeping_runs(self) -> Iterator[None]:
+        """Whatever stops the work, the runs under way are stored first."""
+        try:
+            yield
         except Exception:
             self._drain()
             if self._keeper.trouble is None:

@@ -3,6 +3,7 @@
 import time
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from limen.actors.coordinator import Coordinator, Observer
 from limen.actors.executor import Executor
 from limen.actors.keeper import Keeper, uninterrupted
 from limen.actors.placement import Placement, open_executor, ray_for
+from limen.actors.retesting import tested_runs
 from limen.actors.scorer import ClusterScorer
 from limen.actors.tuner import RayTuner
 from limen.engine.errors import InputError, SolverError
@@ -37,6 +39,7 @@ def run_session(
     observe: Observer,
     retry_failed: bool = False,
     method: Method | None = None,
+    retest: bool = False,
 ) -> Outcome:
     """``folder`` must be claimed; ``stored`` holds its runs, and ``ledger`` their cost. ``method`` stands
     in for the study's own."""
@@ -45,15 +48,18 @@ def run_session(
     if placement.workers != 0:
         context = replace(context, scorer=ClusterScorer(), tuner=RayTuner())
     method = method or preset(study.method.name).build(study, study.method, context)
-    usable = usable_runs(study, stored)
-    owed = _owed(study, usable, retry_failed)
-    if len(told := usable.take(~owed) if owed.any() else usable):
-        method.tell(told, np.full(len(told), UNASKED))
     try:
         with open_executor(study, placement, folder) as executor, closing(Keeper(folder)) as keeper:
-            again = _requests(study, usable.take(owed)) if retry_failed else []
+            coordinator = partial(Coordinator, study, method, executor, keeper, ledger, observe)
             try:
-                return Coordinator(study, method, executor, keeper, ledger, observe).run(again)
+                stored = tested_runs(
+                    study, folder, stored, lambda runs: coordinator().evaluate(_requests(study, runs)), retest
+                )
+                usable = usable_runs(study, stored)
+                owed = _owed(study, usable, retry_failed)
+                if len(told := usable.take(~owed) if owed.any() else usable):
+                    method.tell(told, np.full(len(told), UNASKED))
+                return coordinator().run(_requests(study, usable.take(owed)) if retry_failed else [])
             except KeyboardInterrupt:
                 _keep_last_results(executor, keeper)
                 raise
@@ -88,7 +94,7 @@ def _requests(study: Study, runs: Runs) -> list[Request]:
     for row, fidelity in enumerate(runs.fidelity):
         controls = tuple((name, float(c[row])) for name, c in runs.controls.items() if not np.isnan(c[row]))
         rows.setdefault((fidelity, controls), []).append(row)
-    points = runs.points(study.solver_inputs.names)
+    points = runs.requested_points(study.solver_inputs.names)
     return [
         Request(fidelity, points[group], np.full(len(group), UNASKED), dict(controls))
         for (fidelity, controls), group in rows.items()

@@ -4,12 +4,14 @@ import numpy as np
 
 from limen.engine.arrays import Array
 from limen.engine.errors import InputError
-from limen.engine.store.runs import Runs
+from limen.engine.store.runs import REFUSED, Runs
+from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
 
 
 def unseen(offered: Runs, stored: Runs, study: Study) -> Runs:
     """The offered runs that are new. One that contradicts a stored result is an error."""
+    stored = _without_refuted_points(stored, study)
     both = Runs.join([stored, offered])
     results = np.column_stack([both.output(name) for name in study.outputs])
     ok, known = both.ok, dict[tuple[str, bytes], list[int]]()
@@ -26,6 +28,17 @@ def unseen(offered: Runs, stored: Runs, study: Study) -> Runs:
         if len(earlier) < 10:
             earlier.append(row)
     return offered.take(keep[len(stored) :])
+
+
+def _without_refuted_points(stored: Runs, study: Study) -> Runs:
+    """Refused runs and their repeats are left out, so that a mended table is tested by the same repeats."""
+    refused = stored.state == REFUSED
+    if not refused.any():
+        return stored
+    keys = point_keys(study, stored)
+    refuted = {keys[row] for row in np.flatnonzero(refused)}
+    repeats = np.array([key in refuted for key in keys]) & (stored.origin == "")
+    return stored.take(~refused & ~repeats)
 
 
 def _places(runs: Runs, study: Study) -> list[bytes]:

@@ -24,6 +24,7 @@ def run(
     samples: Any = None,
     same_solver: bool = False,
     retry_failed: bool = False,
+    retest: bool = False,
     progress: bool = False,
 ) -> Result:
     """Find the probability of failure. The arguments are those of ``limen run``.
@@ -32,11 +33,17 @@ def run(
     default a new folder under ``limen-runs``), and the same ``out`` resumes. ``workers=0`` stays in
     this process. ``samples`` holds earlier runs: a table, its file or another run folder.
     ``same_solver`` keeps the stored runs of a solver that has changed without changing its results, and
-    ``retry_failed`` runs the failed points again. ``progress`` shows the estimate on stderr as it moves.
+    ``retry_failed`` runs the failed points again. ``retest`` repeats two of the runs that an earlier Limen
+    stored, to test them. ``progress`` shows the estimate on stderr as it moves.
     """
     study = as_study(study)
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
-    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "progress": progress}
+    switches = {
+        "same_solver": same_solver,
+        "retry_failed": retry_failed,
+        "retest": retest,
+        "progress": progress,
+    }
     result = solve(study, folder, placement, seed, samples, **switches)
     report_if_possible(result)
     return result
@@ -61,13 +68,23 @@ def solve(
     *,
     same_solver: bool = False,
     retry_failed: bool = False,
+    retest: bool = False,
     progress: bool = False,
 ) -> Result:
-    with sitting(study, folder, seed, samples, same_solver=same_solver, retry_failed=retry_failed) as current:
+    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
+    with sitting(study, folder, seed, samples, manifest_for=None, **switches) as current:
         if current.answer:
             return Result.from_dict(current.answer, folder.path)
         with watching(current, progress) as observe:
             outcome = run_session(
-                study, folder, current.stored, current.ledger, current.seed, placement, observe, retry_failed
+                study,
+                folder,
+                current.stored,
+                current.ledger,
+                current.seed,
+                placement,
+                observe,
+                retry_failed,
+                retest=retest,
             )
         return current.finish(outcome)

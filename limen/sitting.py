@@ -13,13 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from limen.actors.retesting import repeats_due
+from limen.engine.diagnostics import solver_warnings
+from limen.engine.diagnostics.repeats import repeat_warnings
+from limen.engine.diagnostics.rounding import rounding_warnings
 from limen.engine.errors import InputError, quoted
 from limen.engine.methods.meshes.neglect import neglected_bounds
 from limen.engine.methods.protocol import Outcome
 from limen.engine.store.files import plain
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import Runs
+from limen.engine.store.runs import FORMAT_1, IMPORTED, Runs, repeated
 from limen.engine.study.study import Study, require_analysable
 from limen.engine.study.versions import admit_solvers
 from limen.engine.validation import located
@@ -61,9 +65,10 @@ class Sitting:
         return int(self.manifest["seed"])
 
     def finish(self, outcome: Outcome) -> Result:
+        runs, standing = stored_run_warnings(self.study, self.folder, outcome.estimate.pf)
         data = outcome_fields(self.study, outcome, self.ledger) | {
-            "imported": _imported(self.stored),
-            "warnings": [*outcome.warnings, *neglected_bounds(self.study), *self.warnings],
+            "imported": _imported(runs),
+            "warnings": [*outcome.warnings, *neglected_bounds(self.study), *self.warnings, *standing],
             "seed": self.seed,
             "seconds": time.monotonic() - self.started,
         }
@@ -84,6 +89,7 @@ def sitting(
     *,
     same_solver: bool = False,
     retry_failed: bool = False,
+    retest: bool = False,
     manifest_for: Callable[[int], dict[str, Any]] | None = None,
 ) -> Iterator[Sitting]:
     """Claims the folder and takes in ``samples``. Bad input leaves the folder as it was.
@@ -99,19 +105,35 @@ def sitting(
         if offered is not None:
             solvers = np.array([study.fingerprints[name] for name in offered.fidelity], dtype=object)
             with located(place_of(samples)):
-                offered = unseen(replace(offered, solver=solvers), stored, study)
+                origin = repeated(f"{IMPORTED} {secrets.token_hex(4)}", len(offered))
+                offered = unseen(replace(offered, solver=solvers, origin=origin), stored, study)
         seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
         manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
         ledger, answer = ledger_of(study, stored), folder.result()
-        news = bool(offered) or (retry_failed and ledger.failed_calls)
+        news = bool(offered) or (retry_failed and ledger.failed_calls) or repeats_due(study, stored, retest)
         if news or before.get("question") != manifest["question"] or not _stands(answer or {}, ledger):
             folder.begin(manifest)
             answer = None
+        elif answer is not None and any(FORMAT_1 in origin for origin in set(stored.origin)):
+            # The Limen that found this answer had none of these warnings.
+            known = [*answer.get("warnings", ()), *stored_run_warnings(study, folder, answer.get("pf"))[1]]
+            folder.save_result(answer := answer | {"warnings": list(dict.fromkeys(known))})
         if offered:
             with closing(folder.journal()) as journal:
                 journal.append(offered)
             stored = Runs.join([stored, offered])
         yield Sitting(study, folder, manifest, stored, ledger, tuple(warnings), started, answer)
+
+
+def stored_run_warnings(study: Study, folder: RunFolder, pf: float | None) -> tuple[Runs, list[str]]:
+    """A folder's runs, and every reason to doubt them that holds whatever the method."""
+    runs, damage = folder.runs_and_damage()
+    doubts = [
+        *solver_warnings(study, runs, pf),
+        *rounding_warnings(study, runs),
+        *repeat_warnings(study, runs),
+    ]
+    return runs, [*doubts, *damage]
 
 
 def _stands(result: Mapping[str, Any], ledger: Ledger) -> bool:

@@ -92,4 +92,4 @@ class Enclosures:
 
 def places(study: Study, runs: Runs) -> Array:
     """A number for each run, the same for runs at one point."""
-    return np.unique(runs.points(study.solver_inputs.names), axis=0, return_inverse=True)[1].ravel()
+    return np.unique(runs.requested_points(study.solver_inputs.names), axis=0, return_inverse=True)[1].ravel()

@@ -174,7 +174,7 @@ class OnSolver:
             values[~runs.ok] = np.nan
             derived = orders(runs) > 0
             slopes = np.array([gradients(runs.take(derived), name, names) for name in study.outputs])
-            keys = list(map(tuple, runs.points(names).tolist()))
+            keys = list(map(tuple, runs.requested_points(names).tolist()))
             for key, row, ok, with_slopes in zip(keys, values, runs.ok, derived, strict=True):
                 # The first result stands, so that a solver with noise does not send a resume astray.
                 if (ok or not with_slopes) and not np.isfinite(self._values.get(key, np.nan)).all():

@@ -69,7 +69,7 @@ class History:
     def places(self, runs: Runs) -> Array:
         """In the standard space of the solver's inputs."""
         inputs = self._study.solver_inputs
-        return inputs.to_standard(runs.points(inputs.names))
+        return inputs.to_standard(runs.requested_points(inputs.names))
 
     def margins(self, runs: Runs, u: Array) -> Array:
         """The observed margins, with the variables outside the solver as they are at ``u`` (d,)."""

@@ -61,10 +61,12 @@ class Direct:
         names, top = self._study.solver_inputs.names, runs.fidelity == self._study.top.name
         derived = top & (orders(runs) > 0)
         if self.order and derived.any():
-            self._expansions.add(runs.take(derived), _keys(runs.take(derived).points(names)))
+            self._expansions.add(runs.take(derived), _keys(runs.take(derived).requested_points(names)))
         # A run may have failed in its derivatives alone, which says nothing of the point.
         if (stored := ~asked & top & (runs.ok | ~derived)).any():
-            self._known.update(zip(_keys(runs.take(stored).points(names)), outputs[stored], strict=True))
+            self._known.update(
+                zip(_keys(runs.take(stored).requested_points(names)), outputs[stored], strict=True)
+            )
 
     def ask(self, idle: int) -> list[Request] | Outcome:
         while not self._waiting:

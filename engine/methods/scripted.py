@@ -44,7 +44,7 @@ class Book:
         outputs = np.column_stack([runs.output(name) for name in self._study.outputs])
         outputs[~runs.ok] = np.nan
         found: dict[tuple[float, ...], Array] = {}
-        points = runs.points(self._study.solver_inputs.names).tolist()
+        points = runs.requested_points(self._study.solver_inputs.names).tolist()
         for point, row, ok in zip(map(tuple, points), outputs, runs.ok, strict=True):
             if ok or point not in found:
                 found[point] = row

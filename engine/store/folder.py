@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,10 +15,12 @@ import numpy as np
 from limen.engine.errors import InputError
 from limen.engine.store.files import plain, write_json
 from limen.engine.store.inbox import Inbox
-from limen.engine.store.journal import Journal, read_runs
+from limen.engine.store.journal import Journal, migrate, read_journal, read_runs
+from limen.engine.store.refusal import Refusal
 from limen.engine.store.runs import Runs
 
-FORMAT = 1
+FORMAT = 2
+_READABLE_FORMATS = (1, 2)
 
 _held: set[IO[str]] = set()
 
@@ -59,17 +61,17 @@ class RunFolder:
     def manifest(self) -> dict[str, Any] | None:
         """The format version, the study as last run, its seed and its solvers' fingerprints."""
         manifest = self._read("run.json")
-        if manifest is not None and manifest.get("format") != FORMAT:
+        if manifest is not None and manifest.get("format") not in _READABLE_FORMATS:
             raise InputError(
                 f"{str(self.path)!r} has format {manifest.get('format')!r}, and this Limen reads "
-                f"format {FORMAT}. If a newer Limen wrote it, upgrade."
+                f"formats up to {FORMAT}. If a newer Limen wrote it, upgrade."
             )
         return manifest
 
     def begin(self, manifest: Mapping[str, Any]) -> None:
         """Record the study that is about to run. An earlier result no longer stands."""
         (self.path / "result.json").unlink(missing_ok=True)
-        write_json(self.path / "run.json", {"format": FORMAT, **manifest})
+        write_json(self.path / "run.json", {**manifest, "format": FORMAT})
 
     def result(self) -> dict[str, Any] | None:
         return self._read("result.json")
@@ -79,17 +81,37 @@ class RunFolder:
 
     def runs(self) -> Runs:
         """Every stored run, under the latest of the fingerprints that are known to give its results."""
+        return self.runs_and_damage()[0]
+
+    def runs_and_damage(self) -> tuple[Runs, list[str]]:
+        """As ``runs``, with a warning for each journal file that holds a record that cannot be read."""
         # The inbox first: a live study moves runs from there to the journal, and never back.
         waiting = self.inbox().runs()
-        runs = read_runs(self.path / "samples")
+        runs, damaged = read_journal(self.path / "samples")
         if len(waiting):
             runs = Runs.join([runs, _not_among(waiting, runs)])
         for fidelity, record in self.solvers().items():
-            for earlier in record["fingerprints"][:-1]:
-                runs.solver[(runs.fidelity == fidelity) & (runs.solver == earlier)] = record["fingerprints"][
-                    -1
-                ]
-        return runs
+            *earlier, latest = record["fingerprints"]
+            for fingerprint in earlier:
+                runs.solver[(runs.fidelity == fidelity) & (runs.solver == fingerprint)] = latest
+        for refusal in self.refusals():
+            runs = refusal.applied_to(runs)
+        return runs, [
+            f"{path.relative_to(self.path)} holds a damaged or unfinished record, whose runs are left out. "
+            "Every other record was read, and the file is kept as it is."
+            for path in damaged
+        ]
+
+    def refusals(self) -> list[Refusal]:
+        """The groups of stored runs that a repeat has shown to be wrong."""
+        try:
+            return [Refusal(**entry) for entry in (self._read("refused.json") or {"groups": []})["groups"]]
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{str(self.path / 'refused.json')!r} is damaged: {error!r}.") from None
+
+    def refuse(self, refusal: Refusal) -> None:
+        """From now on these runs are read as ``refused``. The journal keeps them as they were."""
+        write_json(self.path / "refused.json", {"groups": [asdict(r) for r in (*self.refusals(), refusal)]})
 
     def solvers(self) -> dict[str, Any]:
         """By fidelity: the ``fingerprints`` that give the same results, and the ``parts`` of the last."""
@@ -105,6 +127,11 @@ class RunFolder:
         write_json(self.path / "solvers.json", dict(records))
 
     def journal(self) -> Journal:
+        """The writer of runs, which needs the claim. A folder of an older format is migrated first."""
+        # The manifest goes first, so that an older Limen refuses the folder before it could misread a file.
+        if (manifest := self.manifest()) is not None and manifest["format"] != FORMAT:
+            write_json(self.path / "run.json", {**manifest, "format": FORMAT})
+        migrate(self.path / "samples")
         return Journal(self.path / "samples")
 
     @property

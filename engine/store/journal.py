@@ -1,67 +1,81 @@
-"""The append-only journal of runs: numbered Arrow IPC streams that survive a torn tail."""
+"""The append-only journal of runs: numbered Arrow IPC streams, in which damage costs only what it touches."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
-from limen.engine.arrays import Array
-from limen.engine.store.files import sync_folder
+from limen.engine.store import format_1
+from limen.engine.store.files import sync_folder, write_atomically
+from limen.engine.store.records import encode_record, sound_records, stream_head
 from limen.engine.store.runs import Runs
 from limen.engine.store.tables import from_table, to_batch
 
 SUFFIX = ".arrows"
-_CHECK = "check"
+_ORIGINALS = "format-1"
+"""Beside the journal's files, the damaged ones as they were before their migration."""
 
 
 def read_runs(folder: Path, stem: str = "[!.]*") -> Runs:
-    """Every whole record, in order of arrival. It is safe beside a live writer."""
-    parts = []
+    """Every sound record in the files of ``folder``, in order of arrival. It is safe beside a live writer."""
+    return read_journal(folder, stem)[0]
+
+
+def read_journal(folder: Path, stem: str = "[!.]*") -> tuple[Runs, list[Path]]:
+    """As ``read_runs``, and also the files that hold a damaged or unfinished record."""
+    parts, damaged = [], sorted((folder / _ORIGINALS).glob(stem + SUFFIX))
     for path in sorted(folder.glob(stem + SUFFIX)):
-        if batches := list(_whole_batches(path)):
-            runs = from_table(table := pa.Table.from_batches(batches))
-            if (
-                _CHECK in table.column_names
-                and not (sound := table[_CHECK].to_numpy() == _checks(runs)).all()
-            ):
-                runs = runs.take(sound)
-            parts.append(runs)
-    return Runs.join(parts)
+        with suppress(FileNotFoundError):
+            runs, intact = _read_file(path.read_bytes())
+            if len(runs):
+                parts.append(runs)
+            if not intact:
+                damaged.append(path)
+    return Runs.join(parts), damaged
 
 
-def _whole_batches(path: Path) -> Iterator[pa.RecordBatch]:
-    try:
-        data = path.read_bytes()
-    except FileNotFoundError:
-        return
-    with suppress(pa.ArrowException, OSError, UnicodeDecodeError):
-        for batch in pa.ipc.open_stream(data):
-            batch.validate(full=True)
-            yield batch
+def _read_file(data: bytes) -> tuple[Runs, bool]:
+    if not (records := list(sound_records(data))):
+        schema = format_1.schema_of(data)
+        return (Runs.join([]), not data) if schema is None else format_1.read_format_1(data, schema)
+    ends = [len(stream_head(records[0].batch.schema)), *(record.end for record in records)]
+    intact = ends == [*(record.start for record in records), len(data)]
+    alike = groupby((record.batch for record in records), key=lambda batch: batch.schema)
+    return Runs.join([from_table(pa.Table.from_batches(batches)) for _, batches in alike]), intact
 
 
-def _checks(runs: Runs) -> Array:
-    """A checksum of each row's numbers. After a power cut a file may have its length but not its last
-    pages, and Arrow would read those zeros as results."""
-    check = np.ones(len(runs), dtype=np.uint64)
-    for group in (runs.inputs, runs.controls, runs.outputs):
-        for column in group.values():
-            bits = np.where(np.isnan(column), np.nan, np.asarray(column, dtype=float)).view(np.uint64)
-            check = check * np.uint64(0x9E3779B97F4A7C15) + bits
-    return check
-
-
-def _sealed(runs: Runs) -> pa.RecordBatch:
-    return to_batch(runs).append_column(_CHECK, pa.array(_checks(runs)))
+def _encoded(runs: Runs) -> tuple[pa.Schema, bytes]:
+    """A record for each task, so that an expensive run shares its fate with no other."""
+    batch = to_batch(runs)
+    edges = [0, *(np.flatnonzero(runs.task[1:] != runs.task[:-1]) + 1).tolist(), len(runs)]
+    return batch.schema, b"".join(encode_record(batch.slice(a, b - a)) for a, b in pairwise(edges))
 
 
 def as_stream(runs: Runs) -> bytes:
-    batch = _sealed(runs)
-    return bytes(batch.schema.serialize().to_pybytes() + batch.serialize().to_pybytes())
+    """A whole journal file that holds ``runs``."""
+    schema, records = _encoded(runs)
+    return stream_head(schema) + records
+
+
+def migrate(folder: Path) -> None:
+    """Rewrite each file of format 1 in the current format.
+
+    Each is replaced in one step, and readers take both formats, so a kill at any moment loses nothing. A
+    damaged file is first copied as it is.
+    """
+    for path in sorted(folder.glob(f"[!.]*{SUFFIX}")):
+        with pa.OSFile(os.fsencode(path)) as file:
+            if format_1.schema_of(file) is None:
+                continue
+        runs, intact = _read_file(path.read_bytes())
+        if not intact:
+            (folder / _ORIGINALS).mkdir(exist_ok=True)
+            write_atomically(folder / _ORIGINALS / path.name, path.read_bytes())
+        write_atomically(path, as_stream(runs) if len(runs) else b"")
 
 
 class Journal:
@@ -77,12 +91,12 @@ class Journal:
         """Return once ``runs`` is on the disk. If it raises, none of them is, and it may be called again."""
         # With every column seen so far, so that failures and other fidelities need no file of their own.
         runs = Runs.join([self._columns, runs])
-        self._columns, batch = runs.take(np.zeros(0, dtype=int)), _sealed(runs)
-        data = batch.serialize().to_pybytes()
-        if self._file is None or batch.schema != self._schema:
+        self._columns = runs.take(np.zeros(0, dtype=int))
+        schema, data = _encoded(runs)
+        if self._file is None or schema != self._schema:
             self.close()
-            self._file, self._schema = self._next_file(), batch.schema
-            data = batch.schema.serialize().to_pybytes() + data
+            self._file, self._schema = self._next_file(), schema
+            data = stream_head(schema) + data
         end = self._file.tell()
         try:
             view = memoryview(data)

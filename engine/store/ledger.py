@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from limen.engine.models.derivatives import ORDER, orders
-from limen.engine.store.runs import Runs
+from limen.engine.store.runs import REFUSED, Runs
 
 _TIMED = 101
 _PAUSE = 0.05
@@ -41,8 +41,8 @@ class Ledger:
         """The seconds that the latest runs took at full weight, by fidelity and order."""
 
     def add(self, runs: Runs) -> None:
-        """Imported runs were not paid for here."""
-        own, ok, order = ~runs.imported, runs.ok, orders(runs)
+        """Imported runs were not paid for here. Refused ones were, and stay calls."""
+        own, ok, order = ~runs.imported, runs.ok | (runs.state == REFUSED), orders(runs)
         for name in self.calls:
             here = own & (runs.fidelity == name)
             good = here & ok

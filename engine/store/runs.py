@@ -20,11 +20,15 @@ MISSING = "missing"
 TIMEOUT = "timeout"
 LOST = "lost"
 """The worker's machine went away, which tells nothing of the point."""
+REFUSED = "refused"
+"""A repeat showed that the run, or others of its origin, cannot be trusted. It tells nothing of the point."""
 
 IMPORTED = "imported"
 """The task of a run that was brought in from elsewhere."""
+FORMAT_1 = "format 1"
+"""The origin of a run that was stored in format 1, when Limen could misread a solver."""
 
-TEXT_FIELDS = ("task", "fidelity", "solver", "state", "message", "worker")
+TEXT_FIELDS = ("task", "fidelity", "solver", "state", "message", "worker", "origin")
 NUMBER_FIELDS = ("attempt", "started", "seconds")
 GROUP_FIELDS = ("inputs", "controls", "outputs", "requested")
 
@@ -66,6 +70,12 @@ class Runs:
     outputs: Columns
     requested: Columns = field(default_factory=dict)
     """The values that were asked for, where the solver was given others; NaN elsewhere."""
+    origin: Array = field(default_factory=lambda: repeated("", 0))
+    """Names the runs that are trusted or refused together, such as one import. Empty for Limen's own."""
+
+    def __post_init__(self) -> None:
+        if len(self.origin) != len(self.state):
+            object.__setattr__(self, "origin", repeated("", len(self.state)))
 
     def __len__(self) -> int:
         return len(self.state)

@@ -22,7 +22,7 @@ def to_batch(runs: Runs) -> pa.RecordBatch:
 
 def from_table(table: pa.Table) -> Runs:
     parts: dict[str, Any] = {key: table[key].to_numpy() for key in NUMBER_FIELDS}
-    for key in TEXT_FIELDS:
+    for key in (key for key in TEXT_FIELDS if key != "origin" or key in table.column_names):
         # One Python string for each distinct text, not for each row.
         coded = table[key].combine_chunks().dictionary_encode()
         parts[key] = np.array(coded.dictionary.to_pylist(), dtype=object)[coded.indices.to_numpy()]
@@ -37,12 +37,16 @@ def from_table(table: pa.Table) -> Runs:
 def flat_table(runs: Runs) -> pa.Table:
     """A column for each input, output and control, then the bookkeeping.
 
+    An input that a field has rounded also has ``requested_NAME``, the value that was asked for.
+
     A name that is already taken gains a prefix: ``output_``, ``control_`` or ``run_``.
     """
     book = {key: pa.array(getattr(runs, key), pa.string()) for key in ("fidelity", "state")}
     book["started"] = pa.array((runs.started * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
     book |= {"seconds": pa.array(runs.seconds), "attempt": pa.array(runs.attempt, pa.int32())}
     book |= {key: pa.array(getattr(runs, key), pa.string()) for key in ("worker", "message")}
+    requested = runs.requested_points(list(runs.requested)).T
+    book |= {f"requested_{name}": pa.array(x) for name, x in zip(runs.requested, requested, strict=True)}
     columns = {name: pa.array(column, from_pandas=True) for name, column in runs.inputs.items()}
     for prefix, group in (("output_", runs.outputs), ("control_", runs.controls), ("run_", book)):
         for name, column in group.items():

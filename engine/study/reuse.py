@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.engine.store.runs import INVALID, LOST, MISSING, OK, Runs
+from limen.engine.models.derivatives import orders
+from limen.engine.store.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.study.study import Study
 
 _KNOW_MESHES = ("auto", "mf-ak", "evofusion")
@@ -17,7 +18,7 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
     Runs are judged afresh, since the limit state may now read other outputs. Failures are left out
     while a fidelity has never worked: they then tell of the set-up, not of the points.
     """
-    stored = stored.take(stored.state != LOST)
+    stored = stored.take((stored.state != LOST) & (stored.state != REFUSED))
     returned = np.isin(stored.state, [OK, INVALID, MISSING])
     runs = replace(stored, state=np.where(returned, OK, stored.state)).judged(study.outputs)
     complete = np.isfinite(runs.points(study.solver_inputs.names)).all(axis=1)
@@ -25,13 +26,42 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
     for name, fingerprint in study.fingerprints.items():
         rows = complete & (runs.fidelity == name) & (runs.solver == fingerprint)
         for constant in set(study.evaluator(name).takes) & set(study.constants):
-            rows &= runs.points([constant])[:, 0] == study.constants[constant]
+            rows &= runs.requested_points([constant])[:, 0] == study.constants[constant]
         mesh = study.fidelity(name).mesh
         if mesh is not None and study.method.name not in _KNOW_MESHES:
             rows &= mesh.sizes_of(runs) <= mesh.finest
         if (rows & runs.ok).any():
             keep |= rows & (runs.ok | ~stored.ok)
-    return _without_retried(runs.take(keep), study)
+    return _without_repeated(_without_retried(runs.take(keep), study), study)
+
+
+def point_keys(study: Study, runs: Runs) -> list[bytes]:
+    """For each run, bytes that equal another's where both were asked for at one point and on one mesh."""
+    points, sizes = runs.requested_points(study.solver_names), np.zeros(len(runs))
+    for fidelity in study.fidelities:
+        here = runs.fidelity == fidelity.name
+        points[np.ix_(here, ~np.isin(study.solver_names, study.evaluator(fidelity.name).takes))] = 0
+        if fidelity.mesh is not None:
+            sizes[here] = fidelity.mesh.sizes_of(runs)[here]
+    rows = np.ascontiguousarray(np.nan_to_num(np.column_stack([points, sizes])) + 0.0)
+    return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
+
+
+def _without_repeated(runs: Runs, study: Study) -> Runs:
+    """Of a doubted run and its repeat, keep the repeat. If that failed, keep the run."""
+    own = runs.origin == ""
+    if own.all() or not own.any():
+        return runs
+    keys, keep = (
+        list(zip(runs.fidelity, point_keys(study, runs), strict=True)),
+        np.ones(len(runs), dtype=bool),
+    )
+    doubted = {keys[row]: row for row in np.flatnonzero(~own & runs.ok).tolist()}
+    plain = orders(runs) == 0
+    for row, worked in zip(np.flatnonzero(own).tolist(), runs.ok[own], strict=True):
+        if (earlier := doubted.get(keys[row])) is not None and plain[row] and plain[earlier]:
+            keep[earlier if worked else row] = False
+    return runs.take(keep)
 
 
 def _without_retried(runs: Runs, study: Study) -> Runs:
@@ -41,7 +71,7 @@ def _without_retried(runs: Runs, study: Study) -> Runs:
     level = np.zeros(len(runs))
     for index, fidelity in enumerate(study.fidelities):
         level[runs.fidelity == fidelity.name] = index
-    keys = np.column_stack([level, runs.points(study.solver_inputs.names), *runs.controls.values()])
+    keys = np.column_stack([level, runs.requested_points(study.solver_inputs.names), *runs.controls.values()])
     _, last = np.unique(np.nan_to_num(keys[::-1]), axis=0, return_index=True)
     keep = runs.ok
     keep[len(runs) - 1 - last] = True

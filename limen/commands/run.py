@@ -10,6 +10,7 @@ def command(
     samples: arguments.Samples = None,
     same_solver: arguments.SameSolver = False,
     retry_failed: arguments.RetryFailed = False,
+    retest: arguments.Retest = False,
     changes: arguments.Changes = None,
     as_json: arguments.AsJson = False,
 ) -> None:
@@ -27,6 +28,7 @@ def command(
             samples=samples,
             same_solver=same_solver,
             retry_failed=retry_failed,
+            retest=retest,
             progress=True,
         )
     arguments.end_with(result, as_json)

@@ -9,6 +9,8 @@ from limen import InputError
 from limen.engine.models.evaluation import Evaluator, Task
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.store.folder import RunFolder
+from limen.engine.store.records import sound_records
+from limen.engine.store.runs import Runs
 from limen.engine.store.tables import flat_table
 
 
@@ -97,3 +99,27 @@ def test_a_run_in_the_inbox_counts_once_whether_or_not_the_journal_has_it(tmp_pa
     folder.absorb_inbox()
     assert list(folder.inbox().path.iterdir()) == []
     assert list(folder.runs().outputs["y"]) == [2, 3]
+
+
+def test_damage_costs_only_the_records_that_it_touches_and_is_reported(tmp_path):
+    folder, rng = RunFolder(tmp_path), np.random.default_rng(2)
+    written = [replace(runs(k**2), task=np.array([f"task {k}"], dtype=object)) for k in range(12)]
+    with closing(folder.journal()) as journal:
+        journal.append(Runs.join(written[:5]))
+        for run in written[5:]:
+            journal.append(run)
+    (path,) = (tmp_path / "samples").iterdir()
+    whole, table = path.read_bytes(), flat_table(folder.runs())
+    spans = [(record.start, record.end) for record in sound_records(whole)]
+    assert len(spans) == 12
+    for trial in range(300):
+        start = int(rng.integers(len(whole) - 64))
+        flipped = bytes([whole[start] ^ 1 << int(rng.integers(8))])
+        size, put = [(1, flipped), (64, rng.bytes(64)), (37, b"")][trial % 3]
+        path.write_bytes(whole[:start] + put + whole[start + size :])
+        found, warnings = folder.runs_and_damage()
+        kept = [int(task.split()[1]) for task in found.task]
+        untouched = [k for k, (a, b) in enumerate(spans) if b <= start or a >= start + size]
+        assert set(untouched) <= set(kept)
+        assert flat_table(found) == table.take(kept)
+        assert warnings or len(kept) == 12

@@ -199,7 +199,7 @@ def test_an_interrupted_folder_of_format_1_opens_and_resumes(cli, tmp_path):
     found = limen.optimize("study.toml", out="run", workers=0)
     assert found.samples.to_pylist()[:7] == old
     assert found.design["area"] == pytest.approx(AREA, rel=1e-3)
-    assert json.loads(Path("run/run.json").read_text())["format"] == 1
+    assert json.loads(Path("run/run.json").read_text())["format"] == 2
 
 
 def test_on_ray_the_search_takes_the_same_path(cli):

@@ -21,7 +21,7 @@ _HAIR, _TRIES = 1e-8, 2000
 
 def as_asked(runs: Runs, names: Sequence[str], asked: Mapping[str, Mapping[str, float]]) -> Array:
     """The points (n, d) that the runs answer. A person may have run rounded ones, with other checksums."""
-    points = runs.points(names).copy()
+    points = runs.requested_points(names)
     for row, task in enumerate(runs.task if asked else ()):
         if task in asked:
             points[row] = [asked[task].get(name, ran) for name, ran in zip(names, points[row], strict=True)]

@@ -85,7 +85,7 @@ class Relay:
     def _send(self, ticket: int, run: Runs, rung: Rung) -> None:
         """The point of ``run`` once more, on ``rung``."""
         self._errands[ticket].rung = rung
-        point = run.points(self._study.solver_inputs.names)
+        point = run.requested_points(self._study.solver_inputs.names)
         self._again.append(Request(rung.fidelity, point, np.array([ticket]), rung.controls))
 
     def _deliver(self, ticket: int, run: Runs) -> None:
