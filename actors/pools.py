@@ -1,7 +1,9 @@
 """Evaluator actors, in an elastic pool for each fidelity, on one shared budget of workers."""
 
 import time
+import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ from limen.actors.shortage import Shortage
 from limen.actors.supply import Supply, is_reachable, shape_of
 from limen.actors.worker import Worker
 from limen.engine.errors import InputError, SolverError
+from limen.engine.models.declared_files import DeclaredFiles
 from limen.engine.models.evaluation import Task
 from limen.engine.models.solver import CannotRun
 from limen.engine.models.travel import pickled
@@ -56,6 +59,8 @@ class Pools:
         for name in self._fidelities:
             with located(f"fidelity {name!r}"):
                 self._evaluators[name] = ray.put(pickled(study.evaluator(name)))
+        self._files = {name: DeclaredFiles(fidelity.model) for name, fidelity in self._fidelities.items()}
+        self._lock_file = folder.work / f"limen-turns-{uuid.uuid4().hex}"
         self._remote: Any = ray.remote(Worker)
         self._members: list[_Member] = []
         self._ended: list[tuple[Task, Runs]] = []
@@ -126,7 +131,7 @@ class Pools:
             if len(self._members) >= self._workers and spare:
                 self._dismiss(spare.pop())
             actor = self._remote.options(**options, resources=shape).remote(
-                self._evaluators, self._inbox, self._work
+                self._evaluators, self._inbox, self._work, self._lock_file if self._workers > 1 else None
             )
             self._members.append(_Member(fidelity, actor, actor.node.remote()))
 
@@ -159,6 +164,9 @@ class Pools:
         return self._idle(fidelity) is not None
 
     def submit(self, task: Task) -> None:
+        # A worker on another machine has only a copy, and cannot see the change.
+        with located(f"fidelity {task.fidelity!r}"):
+            self._files[task.fidelity].require_unchanged()
         member = self._idle(task.fidelity)
         assert member is not None
         member.task, member.reply, member.since = task, member.actor.run.remote(task), time.time()
@@ -230,3 +238,6 @@ class Pools:
     def close(self) -> None:
         for member in list(self._members):
             self._dismiss(member)
+        for lock_file in self._work.glob("limen-turns-*"):
+            with suppress(OSError):
+                lock_file.unlink()

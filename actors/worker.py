@@ -2,13 +2,16 @@
 
 import os
 import pickle
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import ray
 
 from limen.actors.executor import PATIENCE
+from limen.engine.models.calls import loading
 from limen.engine.models.evaluation import Evaluator, Site, Task
+from limen.engine.models.shared_files import Sharing
 from limen.engine.models.solver import CannotRun, failure_text
 from limen.engine.processes.guard import adopting, guard
 from limen.engine.processes.stderr import all_stderr
@@ -19,10 +22,10 @@ from limen.engine.store.runs import Runs
 class Worker:
     """Serves any fidelity that asks for its resources, and loads each solver once."""
 
-    def __init__(self, evaluators: dict[str, Any], inbox: Inbox, work: Path) -> None:
-        """``evaluators`` holds a reference to each one's pickle."""
+    def __init__(self, evaluators: dict[str, Any], inbox: Inbox, work: Path, lock_file: Path | None) -> None:
+        """``evaluators`` holds a reference to each one's pickle. ``lock_file`` is None for a sole worker."""
         self._pickles, self._evaluators = evaluators, dict[str, Evaluator]()
-        self._inbox, self._work = inbox, work
+        self._inbox, self._work, self._lock_file = inbox, work, lock_file
         if os.getpgrp() != os.getpid():
             os.setpgid(0, 0)
         guard().note("group", os.getpid())
@@ -32,17 +35,25 @@ class Worker:
 
     def run(self, task: Task) -> Runs | CannotRun:
         near = self._inbox.path.is_dir() and os.access(self._inbox.path, os.W_OK)
-        site = Site(self._work if near else None, all_stderr, PATIENCE, self._inbox.put if near else None)
+        work, keep = (self._work, self._inbox.put) if near else (None, None)
+        site = Site(work, all_stderr, PATIENCE, keep, self._sharing(near), expendable=True)
         try:
-            return self._evaluator(task.fidelity)(task, site)
+            return self._evaluator(task.fidelity, site.sharing)(task, site)
         except CannotRun as error:
             return error
 
-    def _evaluator(self, fidelity: str) -> Evaluator:
+    def _sharing(self, near: bool) -> Sharing | None:
+        """Workers that cannot reach the run folder meet only those of their own machine."""
+        if self._lock_file is None:
+            return None
+        place = self._lock_file if near else Path(tempfile.gettempdir(), self._lock_file.name)
+        return Sharing(place, self._work.parent)
+
+    def _evaluator(self, fidelity: str, sharing: Sharing | None) -> Evaluator:
         if fidelity not in self._evaluators:
             data = ray.get(self._pickles[fidelity])
             try:
-                with adopting():
+                with loading(sharing), adopting():
                     self._evaluators[fidelity] = pickle.loads(data)
             except Exception as error:
                 raise CannotRun(f"the solver cannot be loaded on a worker:\n{failure_text(error)}") from None

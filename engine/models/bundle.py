@@ -1,9 +1,10 @@
 """A solver's files as they were when the study was read, for any machine and any later time."""
 
 import os
+import socket
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from glob import glob
 from pathlib import Path
@@ -43,6 +44,14 @@ class Bundle:
     programs: frozenset[Path]
     incidental: frozenset[Path]
     """Those that are carried in case they are needed. They are no part of the solver, and may change."""
+    declared: tuple[Path, ...] = ()
+    """Those that stop the study if they change."""
+    inferred: tuple[Path, ...] = ()
+    """Those that the code seems to read as data. A change in one gives a warning."""
+    host: str = field(default_factory=socket.gethostname)
+    """The machine that they were read on."""
+    in_use: bool = False
+    """Whether runs began on the files themselves. An inferred one may then be a result that they rewrite."""
 
     @classmethod
     def of(cls, files: Sequence[Path], incidental: Sequence[Path] = ()) -> "Bundle":
@@ -52,17 +61,20 @@ class Bundle:
                 contents[file] = read_bytes(file, room)
             room -= len(contents[file])
         programs = frozenset(file for file in contents if os.access(file, os.X_OK))
-        return cls(contents, programs, frozenset(incidental) - set(files))
+        return cls(contents, programs, frozenset(incidental) - set(files), tuple(dict.fromkeys(files)))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Bundle, (self.contents, self.programs, self.incidental)
+        in_use = self.in_use or self.intact()
+        roles = (self.programs, self.incidental, self.declared, self.inferred)
+        return Bundle, (self.contents, *roles, self.host, in_use)
 
     def place(self, path: Path) -> Path:
         """Where ``path`` is to be found here: itself while the files are as they were, else in a copy."""
         return path if self.intact() else self._copy / path.relative_to(path.anchor)
 
     def intact(self) -> bool:
-        files = [path for path in self.contents if path not in self.incidental]
+        free = self.inferred if self.in_use and self.host == socket.gethostname() else ()
+        files = [path for path in self.contents if path not in self.incidental and path not in free]
         try:
             stamps = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, files)]
             if stamps != self._verified:

@@ -5,7 +5,7 @@ import os
 import socket
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from limen.engine.arrays import Array, Columns
+from limen.engine.models.calls import Caller
+from limen.engine.models.declared_files import DeclaredFiles
+from limen.engine.models.exits import exits_explained
 from limen.engine.models.hosted import Hosted
+from limen.engine.models.shared_files import Sharing
 from limen.engine.models.solver import (
     CannotRun,
     Program,
@@ -25,7 +29,7 @@ from limen.engine.models.solver import (
 )
 from limen.engine.processes.guard import adopting
 from limen.engine.processes.stderr import Listener, python_stderr, with_stream
-from limen.engine.store.runs import ERROR, INVALID, MISSING, OK, Runs, judge, repeated
+from limen.engine.store.runs import ERROR, INVALID, LOST, MISSING, OK, Runs, judge, repeated
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,10 @@ class Site:
     """After this many seconds a task gives back the runs that it has, and leaves its other points."""
     keep: Callable[[Runs], None] | None = None
     """Is given the runs, even where the task is then interrupted."""
+    sharing: Sharing | None = None
+    """Where to agree with the other workers about files, if any run at the same time."""
+    expendable: bool = False
+    """Whether another process records the failure if a solver ends this one."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,9 @@ class Evaluator:
         state, message = repeated(OK, count), repeated("", count)
         runs = task.record({}, state, message, np.full(count, time.time()), np.zeros(count), worker)
         outputs: dict[str, Array] = {}
-        done = 0
+        done = checked = 0
+        files = self._files
+        files.require_unchanged()
         try:
             if isinstance(self.solver, VectorSolver):
                 clock = time.perf_counter()
@@ -110,12 +120,25 @@ class Evaluator:
                 runs = replace(runs, outputs=outputs).judged(self.needs)
             else:
                 runs = replace(runs, outputs=outputs)
-                with adopting(), site.listen() as heard:
+                runner, watched = self._runner(task.fidelity, site), bool(files)
+                with ExitStack() as stack:
+                    if isinstance(runner, Caller):
+                        if not site.expendable:
+                            stack.enter_context(exits_explained(_ended_in_run(task)))
+                        stack.enter_context(runner.batch())
+                    stack.enter_context(adopting())
+                    heard = stack.enter_context(site.listen())
                     deadline = time.monotonic() + site.patience
                     while done < count and (not done or time.monotonic() < deadline):
-                        self._run(task, done, site, heard, runs, outputs)
+                        self._run(runner, task, done, site, heard, runs, outputs)
                         done += 1
+                        if watched and time.monotonic() >= files.due:
+                            rows, checked = slice(checked, done), done
+                            if not self._files_held(runs, rows):
+                                break
         finally:
+            if files and checked < done:
+                self._files_held(runs, slice(checked, done))
             runs = self._as_given(runs.take(slice(done)))
             if site.keep and done:
                 site.keep(runs)
@@ -131,28 +154,56 @@ class Evaluator:
         return runs.as_given({name: np.array([row[name] for row in rows]) for name in self.takes})
 
     @cached_property
-    def _program(self) -> Program | None:
+    def _files(self) -> DeclaredFiles:
+        return DeclaredFiles(self.solver)
+
+    def _files_held(self, runs: Runs, rows: slice) -> bool:
+        """Whether the solver's files stayed as they were during those runs. If not, the runs are void."""
+        void, warnings = self._files.review()
+        if void:
+            runs.state[rows], runs.message[rows] = LOST, void.encode(errors="replace").decode()
+        elif warnings:
+            for row in rows.start + np.flatnonzero(runs.state[rows] == OK):
+                text = "\n".join([*runs.message[row].splitlines(), *warnings])
+                runs.message[row] = text.encode(errors="replace").decode()
+        return not void
+
+    @cached_property
+    def _runners(self) -> dict[Sharing | None, Hosted | Caller]:
+        return {}
+
+    def _runner(self, fidelity: str, site: Site) -> Program | Caller:
         if isinstance(self.solver, Program):
             return self.solver
-        return None if self.timeout is None else Hosted(self.solver)
+        if site.sharing not in self._runners:
+            kind = Caller if self.timeout is None else Hosted
+            self._runners[site.sharing] = kind(self.solver, fidelity, site.sharing)
+        return self._runners[site.sharing]
 
     def _run(
-        self, task: Task, row: int, site: Site, heard: Listener, runs: Runs, outputs: dict[str, Array]
+        self,
+        runner: Program | Caller,
+        task: Task,
+        row: int,
+        site: Site,
+        heard: Listener,
+        runs: Runs,
+        outputs: dict[str, Array],
     ) -> None:
         """Fills in one row of ``runs``."""
         values = {**{name: float(task.inputs[name][row]) for name in self.takes}, **task.controls}
-        program, state, message = self._program, OK, ""
+        state, message = OK, ""
         returned: Mapping[str, float] = {}
         warnings: tuple[str, ...] = ()
-        if isinstance(program, Hosted):
-            program.start()
+        if isinstance(runner, Hosted):
+            runner.start()
         runs.started[row], clock = time.time(), time.perf_counter()
         try:
-            if program is None:
-                returned = self.solver.solve(values)
+            if isinstance(runner, Caller):
+                returned, warnings = runner.solve(values)
             else:
                 place = site.work and site.work / f"{task.name}-{row}"
-                completed = program.launch(values, self.timeout, place)
+                completed = runner.launch(values, self.timeout, place)
                 returned, warnings = completed.outputs, completed.warnings
         except CannotRun:
             raise
@@ -161,14 +212,29 @@ class Evaluator:
         except (Exception, SystemExit) as error:
             state, message = ERROR, failure_text(error)
         runs.seconds[row] = time.perf_counter() - clock
+        if isinstance(runner, (Caller, Hosted)) and (waited := runner.waited):
+            runs.started[row] += waited
+            runs.seconds[row] -= waited
         for name, value in returned.items():
             if name not in outputs:
                 outputs[name] = np.full(task.count, np.nan)
             outputs[name][row] = value
-        said = program.said if isinstance(program, Hosted) else heard()
+        said = runner.said if isinstance(runner, Hosted) else heard()
         if state in (OK, MISSING, INVALID):
             # Only the outputs that the study needs decide.
             state, reason = judge(returned, self.needs)
             message = (message or reason) if state != OK else ""
         message = "\n".join(warnings) if state == OK else with_stream(message, said)
         runs.state[row], runs.message[row] = state, message.encode(errors="replace").decode()
+
+
+def _ended_in_run(task: Task) -> Callable[[str], str]:
+    first = ", ".join(
+        f"{name} = {column[0]:.6g}" for name, column in list(task.inputs.items())[:20] if task.count
+    )
+    where = f" at {first}" if task.count == 1 else ""
+    return lambda how: (
+        f"the process ended while the solver of fidelity {task.fidelity!r} ran{where}, by {how}. If the "
+        "solver ended it, go on with --workers 1 or more, or give the fidelity a timeout: the solver then "
+        "has a process of its own, and such a run counts as failed."
+    )

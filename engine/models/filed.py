@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from limen.engine.identity.values import value_parts
 from limen.engine.models.bundle import Bundle, listed_files
 from limen.engine.models.fingerprint import in_parts
 from limen.engine.models.python import PythonSolver
-from limen.engine.models.source import load_function, module_file, module_name
+from limen.engine.models.source import folder_after_import, load_function, module_file, module_name
+from limen.engine.models.spawning import share_with_children
 
 _INCIDENTAL_BYTES = 20_000_000
 """A file that the code only mentions travels with it up to this size."""
@@ -31,14 +32,23 @@ class Project:
 
 
 class FiledSolver(PythonSolver):
-    def __init__(self, function: Callable[..., Any], project: Project, identity: str) -> None:
-        super().__init__(function)
-        self._project, self._identity = project, identity
+    def __init__(self, reference: str, folder: Path, project: Project, identity: str) -> None:
+        """``reference`` and ``folder`` are the project's own, or those of this machine's copy."""
+        super().__init__(load_function(reference, folder))
+        self._project, self._identity, self._bundle = project, identity, project.bundle
+        main = module_file(reference, folder)
+        self.folder = main.parent if main else folder
+        """Where its code lies."""
+        self.working_folder = folder_after_import(reference, folder)
+        """The folder that importing it moved to, if any."""
+        if main and reference.rpartition(":")[0].endswith(".py"):
+            share_with_children(module_name(main), main)
 
     @classmethod
     def read(cls, reference: str, folder: Path, files: Sequence[str] = ()) -> "FiledSolver":
         """``files`` are data that it reads, beyond those that its source plainly names."""
         data, main = listed_files(files, folder), module_file(reference, folder)
+        declared = tuple(data)
         place, _, entry = reference.rpartition(":")
         root, own_name = (main.parent, "") if main and place.endswith(".py") else (folder, place)
         _forget_stale(modules_of(main, root, own_name) if main else {})
@@ -58,13 +68,14 @@ class FiledSolver(PythonSolver):
             _loaded.update({name: (file, Bundle.of([file])) for name, file in modules.items()})
             _loaded[own_name or module_name(main)] = (main, Bundle.of([main, *data]))
         bundle = Bundle.of([*data, *([main] if main else []), *modules.values()], carried)
+        inferred = tuple(file for file in data if file not in declared)
+        bundle = replace(bundle, declared=declared, inferred=inferred)
         parts = {os.path.relpath(file, folder): bundle.contents[file] for file in data} | parts
         paths = {
             file.parents[name.count(".") + (file.name == "__init__.py")] for name, file in modules.items()
         }
-        return cls(
-            function, Project(reference, folder, tuple(files), bundle, tuple(sorted(paths))), in_parts(parts)
-        )
+        project = Project(reference, folder, tuple(files), bundle, tuple(sorted(paths)))
+        return cls(reference, folder, project, in_parts(parts))
 
     def __reduce__(self) -> tuple[Callable[..., "FiledSolver"], tuple[Any, ...]]:
         return _arrive, (self._project, self._identity)
@@ -85,7 +96,7 @@ def _arrive(project: Project, identity: str) -> FiledSolver:
     # Copies come first, or Python might find the files that have been edited since.
     start = len(sys.path) if project.bundle.intact() else 0
     sys.path[start:start] = [str(here(path)) for path in project.paths]
-    return FiledSolver(load_function(f"{place}:{name}", here(project.folder)), project, identity)
+    return FiledSolver(f"{place}:{name}", here(project.folder), project, identity)
 
 
 _loaded: dict[str, tuple[Path, Bundle]] = {}

@@ -5,12 +5,16 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 import weakref
 from collections.abc import Mapping
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import IO
 
+from limen.engine.models.calls import Caller, loading
+from limen.engine.models.shared_files import Sharing
 from limen.engine.models.solver import CannotRun, Completed, RunFailed, Solver, failure_text
 from limen.engine.models.travel import pickled
 from limen.engine.processes.guard import Tree, ending
@@ -25,8 +29,10 @@ _SERVE = (
 class Hosted:
     """The process is kept from run to run, and loading the solver does not count against the limit."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._pickle = pickled(solver)
+    def __init__(self, solver: Solver, fidelity: str, sharing: Sharing | None) -> None:
+        self._pickle = pickle.dumps((pickled(solver), fidelity, sharing))
+        self.waited = 0.0
+        """Seconds that the last run spent waiting for its turn, which the limit leaves out too."""
         self._close: weakref.finalize | None = None
         self.said = ""
         """What the last run wrote to stderr, if it came to an end by itself."""
@@ -64,13 +70,20 @@ class Hosted:
             self.said = self._heard() if self._close.alive else ""
         if isinstance(reply, RunFailed):
             raise reply
-        return Completed(reply)
+        return reply
 
-    def _reply(self, values: Mapping[str, float], timeout: float | None) -> Mapping[str, float] | RunFailed:
+    def _reply(self, values: Mapping[str, float], timeout: float | None) -> Completed | RunFailed:
+        started, self.waited = time.monotonic(), 0.0
         try:
             self._line.send(dict(values))
-            if self._line.poll(timeout):
-                return self._line.recv()
+            while self._line.poll(timeout and max(started + self.waited + timeout - time.monotonic(), 0)):
+                reply, paused = self._line.recv(), time.monotonic()
+                if isinstance(reply, Completed | RunFailed):
+                    return reply
+                waits = 1
+                while waits:
+                    waits += 1 if self._line.recv() else -1
+                self.waited += time.monotonic() - paused
             state, message = TIMEOUT, f"the solver was ended after its timeout of {timeout:g} s."
         except (EOFError, OSError):
             state, message = ERROR, f"the solver's process {ending(self._tree.process.wait())}."
@@ -88,7 +101,16 @@ def serve(descriptor: int) -> None:
     line = Connection(descriptor)
     os.set_inheritable(descriptor, False)
     os.register_at_fork(after_in_child=line.close)
-    solver: Solver = pickle.loads(line.recv_bytes())
+    sending = threading.Lock()
+
+    def tell_of_wait(begins: bool) -> None:
+        with sending:
+            line.send(begins)
+
+    data, fidelity, sharing = pickle.loads(line.recv_bytes())
+    with loading(sharing):
+        solver: Solver = pickle.loads(data)
+    caller = Caller(solver, fidelity, sharing, tell_of_wait)
     reply: object = None
     while True:
         sys.stdout.flush()
@@ -96,6 +118,10 @@ def serve(descriptor: int) -> None:
         line.send(reply)
         values = line.recv()
         try:
-            reply = dict(solver.solve(values))
+            with caller.batch():
+                outputs, warnings = caller.solve(values)
+            reply = Completed(dict(outputs), warnings)
+        except RunFailed as failure:
+            reply = failure
         except (Exception, SystemExit) as error:
             reply = RunFailed(ERROR, failure_text(error))

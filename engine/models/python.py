@@ -1,6 +1,7 @@
 """A solver written in Python."""
 
 import inspect
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ class PythonSolver:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        self._spellings: dict[tuple[str, ...], dict[str, str]] = {}
 
     @property
     def outputs(self) -> tuple[str, ...] | None:
@@ -40,18 +42,36 @@ class PythonSolver:
             raise InputError(f"{quoted(self.function)} names no arguments. Wrap it in a function.") from None
         if ORDER in variables:
             raise InputError(f"the name {ORDER!r} is kept for asking a solver for them. Rename the variable.")
+        spelt = self._arguments(tuple(variables))
         for p in parameters:
             if p.default is not p.empty or p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
                 continue
             if p.kind is p.POSITIONAL_ONLY:
                 raise InputError(f"the solver's argument {p.name!r} must be one that takes a keyword.")
-            if p.name not in variables and p.name != ORDER:
+            if p.name not in {*variables, *spelt.values(), ORDER}:
                 hint = advice(p.name, variables)
                 raise InputError(f"the solver's argument {p.name!r} is not a variable. {hint}")
         if any(p.kind is p.VAR_KEYWORD for p in parameters):
             return tuple(variables)
         named = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-        return tuple(name for name in variables if name in named)
+        return tuple(name for name in variables if spelt.get(name, name) in named)
+
+    def _arguments(self, names: tuple[str, ...]) -> dict[str, str]:
+        """The arguments that Python spells otherwise than their variables: it reads a micro sign as a mu."""
+        if names not in self._spellings:
+            found: dict[str, str] = {}
+            for name in names:
+                argument = unicodedata.normalize("NFKC", name)
+                if argument in names or argument not in inspect.signature(self.function).parameters:
+                    continue
+                if argument in found:
+                    raise InputError(
+                        f"Python reads the variables {found[argument]!r} and {name!r} as one argument, "
+                        f"{argument!r}. Rename one of them."
+                    )
+                found[argument] = name
+            self._spellings[names] = {name: argument for argument, name in found.items()}
+        return self._spellings[names]
 
     def fingerprint(self) -> str:
         return in_parts(value_parts(self.function))
@@ -61,16 +81,23 @@ class PythonSolver:
         return {"python": name}
 
     def solve(self, values: Mapping[str, float]) -> dict[str, float]:
-        keywords = {name: value for name, value in values.items() if name != ORDER}
+        keywords = dict(values)
+        order = keywords.pop(ORDER, 0)
+        for name, argument in self._arguments(tuple(values)).items():
+            keywords[argument] = keywords.pop(name)
         if self._asked:
-            keywords[ORDER] = int(values.get(ORDER, 0))
+            keywords[ORDER] = int(order)
         returned = self.function(**keywords)
+        if type(returned) is float:
+            return {"g": returned}
         named = returned if isinstance(returned, Mapping) else {"g": returned}
         return {name: _number(value) for name, value in flattened(named).items()}
 
 
 def _number(value: Any) -> float:
     """NaN for what is not one real number, so that a stray note among the outputs costs no run."""
+    if type(value) is float:
+        return value
     array = np.asarray(value.item() if getattr(value, "shape", None) == () else value)
     if array.size != 1 or array.dtype.kind not in "fiub":
         try:

@@ -13,6 +13,8 @@ from types import ModuleType
 from typing import Any
 
 from limen.engine.errors import InputError, advice, quoted
+from limen.engine.models.exits import exits_explained
+from limen.engine.models.working_folder import current_folder, folder_restored
 
 
 def load_function(reference: str, folder: Path) -> Callable[..., Any]:
@@ -26,7 +28,14 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
         hint = advice(path.name, beside) if beside else ""
         raise InputError(f"python = {quoted(reference)}: there is no file {path}. {hint}".rstrip())
     try:
-        module = _import_file(path) if place.endswith(".py") else _import_module(place, folder)
+        with (
+            exits_explained(lambda how: f"the process ended while {place} was being imported, by {how}."),
+            folder_restored(),
+        ):
+            before = current_folder()
+            module = _import_file(path) if place.endswith(".py") else _import_module(place, folder)
+            if (after := current_folder()) != before:
+                _moves[module.__name__] = after
     except (Exception, SystemExit) as error:
         raise InputError(
             f"python = {quoted(reference)} could not be imported: {type(error).__name__}: {error}"
@@ -36,6 +45,16 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
         functions = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(f"python = {quoted(reference)}: no function {name!r}. {advice(name, functions)}")
     return function
+
+
+_moves: dict[str, str | None] = {}
+"""By module, the folder that importing it moved to. Python imports it only once."""
+
+
+def folder_after_import(reference: str, folder: Path) -> str | None:
+    """Where a loaded reference expects to run, if it changed folder when it was imported."""
+    place = reference.rpartition(":")[0]
+    return _moves.get(module_name(Path(os.path.normpath(folder / place))) if place.endswith(".py") else place)
 
 
 def module_file(reference: str, folder: Path) -> Path | None:

@@ -1,9 +1,11 @@
 """On one real Ray: a head with no CPUs, and a node with four CPUs and two licences."""
 
+import ctypes
 import os
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
@@ -21,6 +23,7 @@ from limen.actors.session import Placement, run_session
 from limen.engine.estimators.protocol import Estimate
 from limen.engine.methods.protocol import Outcome, Request
 from limen.engine.models.evaluation import Task
+from limen.engine.models.filed import FiledSolver
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.journal import read_runs
 from limen.engine.store.runs import Runs
@@ -249,6 +252,146 @@ def test_a_timeout_on_a_worker(ray):
         if states[1] != "timeout":
             break
     assert states == ["timeout", "ok"]
+
+
+def written_natively(name, x):
+    """As a compiled library writes: Python sees nothing of it."""
+    libc = ctypes.CDLL(None)
+    file = libc.creat(name.encode(), 0o600)
+    libc.write(file, str(x).encode(), len(str(x)))
+    libc.close(file)
+    time.sleep(0.15)
+    return float(Path(name).read_text())
+
+
+def shell(command, **options):
+    return subprocess.run(command, shell=True, check=True, capture_output=True, **options).stdout
+
+
+def by_python(x):
+    Path("job.in").write_text(str(x))
+    shell("sleep 0.15; cat job.in mesh > job.out")
+    return float(Path("job.out").read_text())
+
+
+def by_a_program(x):
+    shell(f"echo {x} > job.out; sleep 0.15")
+    return float(Path("job.out").read_text())
+
+
+def unseen_by_python(x):
+    return float(shell(f"echo {x} > job.in; sleep 0.15; cat job.in; rm job.in"))
+
+
+def outside_the_folder(x):
+    return float(shell(f"echo {x} > ../job.in; sleep 0.15; cat ../job.in"))
+
+
+def in_a_fixed_folder(x):
+    shutil.rmtree("job", ignore_errors=True)
+    os.mkdir("job")
+    return float(shell(f"echo {x} > in; sleep 0.15; cat in", cwd="job"))
+
+
+def by_a_library(x):
+    return written_natively("job.out", x)
+
+
+def in_a_temporary_folder(x):
+    with tempfile.TemporaryDirectory() as folder:
+        return float(shell(f"echo {x} > job.in; sleep 0.15; cat job.in", cwd=folder))
+
+
+def under_its_own_name(x):
+    shell(f"echo {x} > job-{x}.out; echo {x} >> program.log; sleep 0.15")
+    return float(Path(f"job-{x}.out").read_text())
+
+
+def by_a_library_under_its_own_name(x):
+    return written_natively(f"job-{x}.out", x)
+
+
+def run_wrapper(wrapper, **keys):
+    """On two workers, which have both started before either runs. Returns every attempt."""
+    folder = Path("study").absolute()
+    folder.mkdir()
+    (folder / "mesh").write_text("\n")
+
+    def solve(x):
+        os.chdir(folder)
+        with open("calls.log", "a") as log:
+            print(x, file=log)
+        while len((folder / "calls.log").read_text().split()) < 2:
+            time.sleep(0.02)
+        return wrapper(x)
+
+    runs = drive(study_of({"name": "a", "model": solve, **keys}), Scripted([("a", range(8))]), workers=2)
+    assert sorted(zip(runs.inputs["x"][runs.ok], runs.outputs["g"][runs.ok], strict=True)) == [
+        (x, x) for x in range(8)
+    ]
+    assert sorted(map(float, (folder / "calls.log").read_text().split())) == sorted(runs.inputs["x"])
+    return runs
+
+
+@pytest.mark.parametrize(
+    "wrapper", [by_python, by_a_program, unseen_by_python, outside_the_folder, in_a_fixed_folder]
+)
+def test_runs_that_write_one_file_take_turns_and_none_is_wasted(ray, wrapper):
+    runs = run_wrapper(wrapper)
+    assert len(runs) == 8
+    assert any("/job" in message and "took turns" in message for message in runs.message)
+
+
+def test_runs_that_a_library_may_have_mixed_up_are_run_again(ray):
+    runs = run_wrapper(by_a_library, retries=0)
+    assert list(runs.state[~runs.ok]) == ["lost", "lost"]
+    assert "job.out" in runs.message[~runs.ok][0]
+
+
+@pytest.mark.parametrize(
+    "wrapper", [in_a_temporary_folder, under_its_own_name, by_a_library_under_its_own_name]
+)
+def test_runs_with_files_of_their_own_go_side_by_side(ray, wrapper):
+    def meeting(x):
+        """The last two cannot end unless both are under way."""
+        value = wrapper(x)
+        Path(f"reached-{x}").touch()
+        assert x < 6 or eventually(Path(f"reached-{13 - x}").exists)
+        return value
+
+    assert list(run_wrapper(meeting).message) == [""] * 8
+
+
+def test_a_trial_run_at_import_waits_for_the_run_under_way(ray, tmp_path):
+    Path("model.py").write_text(
+        "import time\nfrom pathlib import Path\nHERE = Path(__file__).parent\n"
+        "def solve(x):\n (HERE / f'begun-{x:g}').touch()\n (HERE / 'job.in').write_text(str(x))\n"
+        " (HERE / f'written-{x:g}').touch()\n"
+        " while x == 1 and not (HERE / 'begun-9').exists(): time.sleep(0.02)\n"
+        " time.sleep(0.2)\n return float((HERE / 'job.in').read_text())\n"
+        "if (HERE / 'written-1').exists(): solve(9)"
+    )
+    study = study_of({"name": "a", "model": FiledSolver.read("model.py:solve", tmp_path)})
+    with open_pools(study, 2, RunFolder(tmp_path / "run")) as pools:
+        for x in (1, 2):
+            assert eventually(lambda: pools.resize({"a": 1}) or pools.wait(0.05) or pools.has_room("a"))
+            pools.submit(Task(f"at-{x}", "a", study.fingerprints["a"], 1, {"x": np.array([x], float)}))
+            assert eventually(Path("written-1").exists)
+        assert eventually(lambda: pools.wait(0.05) or not pools.busy())
+        assert {task.name: runs.outputs["g"][0] for task, runs in pools.collect()} == {"at-1": 1, "at-2": 2}
+
+
+def test_a_declared_file_that_changes_stops_the_workers(ray):
+    Path("k").write_text("2")
+    Path("model.py").write_text(
+        "from pathlib import Path\nK = Path(__file__).with_name('k')\n"
+        "def solve(x):\n if x == 3: K.write_text('3')\n return float(K.read_text())"
+    )
+    study = study_of({"name": "a", "model": FiledSolver.read("model.py:solve", Path.cwd(), ["k"])})
+    with pytest.raises(limen.InputError, match="/k has changed"):
+        drive(study, Scripted([("a", [0, 1])], [("a", range(2, 9))]), workers=2)
+    runs = RunFolder(Path("run")).runs()
+    assert set(runs.outputs["g"][runs.ok]) == {2}
 
 
 def test_a_population_is_scored_on_spare_cores_too(ray, monkeypatch):
