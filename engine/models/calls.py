@@ -30,7 +30,7 @@ class Caller:
         self._here: str | None = None
         self._first_move: str | None = None
         beside = [os.path.realpath(solver.folder)] if isinstance(solver, FiledSolver) else []
-        self._turns = sharing and Turns(sharing, fidelity, beside, on_wait)
+        self._turns = Turns(sharing, fidelity, beside, on_wait) if sharing else None
 
     @property
     def waited(self) -> float:
