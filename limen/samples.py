@@ -1,6 +1,7 @@
 """Earlier runs, from a table or from another run folder."""
 
 import os
+import secrets
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ def read_samples(source: Any, study: Study) -> tuple[Runs, list[str]]:
     else:
         with located(place_of(source)):
             runs, warnings = _from_table(source, study)
+        runs = replace(runs, origin=_new_origin(len(runs)))
     if not len(runs):
         raise InputError(f"{place_of(source)}: holds no run with a result.")
     if idle := int(runs.ok.sum() - usable_runs(study, runs).ok.sum()):
@@ -103,4 +105,12 @@ def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:
     inputs = {
         name: column for name, column in {**constants, **runs.inputs}.items() if name in study.solver_names
     }
-    return replace(runs, task=repeated(IMPORTED, len(runs)), solver=solver, inputs=inputs), warnings
+    # This solver's own runs are as trustworthy here as they were there.
+    origin = np.where(solver == runs.solver, runs.origin, _new_origin(len(runs)))
+    task = repeated(IMPORTED, len(runs))
+    return replace(runs, task=task, solver=solver, origin=origin, inputs=inputs), warnings
+
+
+def _new_origin(count: int) -> Array:
+    """A name for the runs of one import, which a repeat accepts or refuses together."""
+    return repeated(f"{IMPORTED} {secrets.token_hex(4)}", count)

@@ -23,7 +23,7 @@ from limen.engine.methods.protocol import Outcome
 from limen.engine.store.files import plain
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import FORMAT_1, IMPORTED, Runs, repeated
+from limen.engine.store.runs import FORMAT_1, Runs
 from limen.engine.study.study import Study, require_analysable
 from limen.engine.study.versions import admit_solvers
 from limen.engine.validation import located
@@ -105,8 +105,7 @@ def sitting(
         if offered is not None:
             solvers = np.array([study.fingerprints[name] for name in offered.fidelity], dtype=object)
             with located(place_of(samples)):
-                origin = repeated(f"{IMPORTED} {secrets.token_hex(4)}", len(offered))
-                offered = unseen(replace(offered, solver=solvers, origin=origin), stored, study)
+                offered = unseen(replace(offered, solver=solvers), stored, study)
         seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
         manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
         ledger, answer = ledger_of(study, stored), folder.result()

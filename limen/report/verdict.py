@@ -78,9 +78,7 @@ def verdict(evidence: Evidence) -> Verdict:
     if result.failed_calls:
         grounds.append(f"{result.failed_calls:,} solver attempts failed. They are listed below.")
     if result.imported:
-        note = (
-            f"{result.imported:,} imported runs are taken on trust, as results of this solver in these units."
-        )
+        note = f"{result.imported:,} imported runs count as results of this solver, in these units."
         own = any(result.calls.values())
         (grounds if own else doubts).append(note if own else f"{note} No new run has checked them.")
     return judged(result.converged, result.stop_reason, evidence.state, doubts, grounds)

@@ -63,15 +63,18 @@ def test_a_run_folder_and_its_exports_give_back_every_run_exactly(cli, source):
     cli("export", "first", "a.csv")
     cli("export", "first", "a.parquet")
     second = sampled("second", 350, source)
-    assert (second.imported, second.calls, second.warnings) == (300, {"model": 50}, ())
+    repeats = 0 if source == "first" else 1  # A folder vouches for its runs, and a table cannot.
+    assert (second.imported, second.calls, second.warnings) == (300, {"model": 50 + repeats}, ())
     assert second.samples["stress"][:300].to_pylist() == first.samples["stress"].to_pylist()
     assert len(set(second.samples["load"].to_pylist())) == 350
 
 
 def test_runs_of_another_solver_come_with_a_warning_or_not_at_all():
     sampled("first", 20)
-    changed = sampled("second", 20, "first", **{"fidelities.0.formula": "stress = 1.1 * load / width"})
+    changed = sampled("second", 20, "first", **{"fidelities.0.formula": "stress = load * (1 / width)"})
     assert "another solver" in changed.warnings[0]
+    with pytest.raises(limen.InputError, match=r"0\.909 times"):
+        sampled("other", 20, "first", **{"fidelities.0.formula": "stress = 1.1 * load / width"})
     with pytest.raises(limen.InputError, match="vary 'width'"):
         sampled("third", 20, "first", **{"fidelities.0.formula": "stress = load / 7"})
 
