@@ -25,10 +25,13 @@ def solver_warnings(study: Study, runs: Runs, pf: float | None = None) -> list[s
     return [*unread_warnings(study), *run_warnings(study, runs, pf)]
 
 
-def run_warnings(study: Study, runs: Runs, pf: float | None = None, *, median: bool = True) -> list[str]:
+def run_warnings(
+    study: Study, runs: Runs, pf: float | None = None, *, median: bool = True, effects: bool = True
+) -> list[str]:
     """Those of ``solver_warnings`` that come from the runs, with the same arguments.
 
     ``median=False`` leaves the median point out, for a study whose limit states are no margins.
+    ``effects=False`` leaves out the outputs that never move.
     """
     good = usable_runs(study, runs)
     if not good.ok.all():
@@ -37,7 +40,7 @@ def run_warnings(study: Study, runs: Runs, pf: float | None = None, *, median: b
     top = [sample for sample in samples if sample.fidelity == study.top.name]
     return [
         *(median_warnings(study, top, scales, pf) if median else ()),
-        *no_effect_warnings(study, samples, scales),
+        *(no_effect_warnings(study, samples, scales) if effects else ()),
         *jump_warnings(study, samples, scales),
         *message_warnings(good),
     ]

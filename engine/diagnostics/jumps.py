@@ -70,7 +70,7 @@ class _Neighbours(NamedTuple):
 
 def jump_warnings(study: Study, samples: Sequence[Sample], scales: Mapping[str, Scale]) -> list[str]:
     """One for each fidelity and output that jumps, among the outputs that the limit states read."""
-    found = []
+    found: list[str] = []
     for sample in (sample for sample in samples if sample.inputs):
         for output in study.outputs:
             if len(found) < _MOST_WARNINGS and (pair := _find_jump(study, sample, output, scales)):

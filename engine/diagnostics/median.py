@@ -48,7 +48,7 @@ def median_run_warnings(study: Study, outputs: Mapping[str, float]) -> list[str]
         return []
     failed = [name for name, margin in zip(states.expressions, margins[:, 0], strict=True) if margin <= 0]
     which = f" in {listed(failed)}" if len(margins) > 1 else ""
-    evidence = f"with every variable at its median, the limit state is {states.combine(margins)[0]:.6g}."
+    evidence = f"the limit state is {states.combine(margins)[0]:.6g} in a run at or next to the median."
     return [warning(f"{_OPENING}fails{which}, {_ADVICE}", evidence)]
 
 

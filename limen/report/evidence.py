@@ -56,7 +56,9 @@ def gather(result: Result) -> Evidence:
     sweep = _cached(folder, "sweep.json", manifest["question"])
     if not fitted:
         # A study that has not ended has no warnings yet, and a stored result may lack these.
-        found = run_warnings(study, runs, result.pf)
+        # The recorded study has lost a formula's text, without which its branches look like no effect.
+        formulas = any("formula" in table for table in manifest["study"]["fidelities"])
+        found = run_warnings(study, runs, result.pf, effects=not formulas)
         result = replace(result, warnings=tuple(without_repeats([*found, *result.warnings])))
     evidence = Evidence(
         study,

@@ -127,7 +127,7 @@ def test_several_fidelities_and_changes(cli):
     study = python_study(GOOD, more='[[fidelities]]\nname = "coarse"\nformula = "stress = load / 2"')
     found = cli("check", study, "--solver", *HERE, "--json", "--set", "variables.limit=40").json
     assert found["solver"]["calls"] == {"coarse": 3, "fine": 4}
-    assert ["is -10." in text for text in found["warnings"]] == [True]
+    assert ["is -10 in" in text for text in found["warnings"]] == [True]
 
 
 def test_the_budget_holds(cli):
@@ -159,6 +159,20 @@ def test_every_method_warns_in_the_result_and_the_report_and_on_a_resume(cli, me
     assert (again["warnings"], again["calls"]) == (first["warnings"], first["calls"])
     assert cli("report", "run").code == 0
     assert not verdict_of("run").startswith("good") and verdict_of("run").count("never moves") == 1
+
+
+def test_a_formula_with_branches_shows_its_own_use_of_a_variable(cli):
+    normal = {"distribution": "normal", "mean": 0, "std": 1}
+    study = limen.Study(variables={"a": normal, "b": normal}, model="min(3 - a, 90 - b)", method="form")
+    assert not limen.run(study, out="run", workers=0, seed=0).warnings
+    assert cli("report", "run").code == 0 and "never moves" not in verdict_of("run")
+
+
+def test_a_report_warns_of_a_stored_result_that_has_no_warnings(cli):
+    limen.run(python_study(GOOD, "stress - 60"), out="run", workers=0, seed=0)
+    stored = Path("run/result.json")
+    stored.write_text(json.dumps(json.loads(stored.read_text()) | {"warnings": []}))
+    assert cli("report", "run").code == 0 and "may be reversed" in verdict_of("run")
 
 
 def test_a_sweep_warns_once_and_may_run_on_to_certain_failure():
@@ -197,3 +211,9 @@ def test_ask_ends_with_the_warnings():
         table = points.to_pydict()
         limen.tell("run", table | {"stress": [load / 2 for load in table["load"]]})
     assert ["median point fails" in text for text in limen.load("run").warnings] == [True]
+
+
+def test_a_runs_own_warning_is_shown(cli):
+    program = "print('solution failed to converge')\nprint('stress', float(lines[0]) / float(lines[1]))"
+    ended = cli("check", deck_study("{{load}}\n{{area}}", program), "--solver", *HERE)
+    assert "ok, with a warning" in ended.out and "fail_on" in ended.out and "4 of 4 good runs" in ended.out
