@@ -18,7 +18,7 @@ from limen.surrogate import ledger_of
 UNFINISHED = {
     "running": "is still running",
     "waiting": "is waiting for results from 'limen tell'",
-    "pilot": "has had only the pilot of 'limen compare', whose runs 'limen run' will use",
+    "pilot": "has had only the runs of 'limen compare' or 'limen check --solver', which 'limen run' will use",
     "interrupted": "was interrupted",
 }
 

@@ -74,7 +74,7 @@ def solve(
     switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
     with sitting(study, folder, seed, samples, manifest_for=None, **switches) as current:
         if current.answer:
-            return Result.from_dict(current.answer, folder.path)
+            return current.stored_result()
         with watching(current, progress) as observe:
             outcome = run_session(
                 study,

@@ -65,7 +65,8 @@ class Sitting:
         return int(self.manifest["seed"])
 
     def finish(self, outcome: Outcome) -> Result:
-        runs, standing = stored_run_warnings(self.study, self.folder, outcome.estimate.pf)
+        runs, standing = stored_run_warnings(self.study, self.folder)
+        standing = [*solver_warnings(self.study, runs, outcome.estimate.pf), *standing]
         data = outcome_fields(self.study, outcome, self.ledger) | {
             "imported": _imported(runs),
             "warnings": [*outcome.warnings, *neglected_bounds(self.study), *self.warnings, *standing],
@@ -75,6 +76,17 @@ class Sitting:
         result = Result.from_dict(plain(data), self.folder.path, Fitted.of(self.study, outcome))
         self.save(result.to_dict())
         return result
+
+    def stored_result(self) -> Result:
+        """The folder's ``answer``. If an earlier Limen found it, it gains the warnings that it lacks."""
+        assert self.answer is not None
+        answer = self.answer
+        if any(FORMAT_1 in origin for origin in set(self.stored.origin)):
+            runs, standing = stored_run_warnings(self.study, self.folder)
+            found = [*solver_warnings(self.study, runs, answer.get("pf")), *standing]
+            answer = answer | {"warnings": list(dict.fromkeys([*answer.get("warnings", ()), *found]))}
+            self.save(answer)
+        return Result.from_dict(answer, self.folder.path)
 
     def save(self, result: Mapping[str, Any]) -> None:
         self.folder.save_result({key: value for key, value in result.items() if key != "folder"})
@@ -113,10 +125,6 @@ def sitting(
         if news or before.get("question") != manifest["question"] or not _stands(answer or {}, ledger):
             folder.begin(manifest)
             answer = None
-        elif answer is not None and any(FORMAT_1 in origin for origin in set(stored.origin)):
-            # The Limen that found this answer had none of these warnings.
-            known = [*answer.get("warnings", ()), *stored_run_warnings(study, folder, answer.get("pf"))[1]]
-            folder.save_result(answer := answer | {"warnings": list(dict.fromkeys(known))})
         if offered:
             with closing(folder.journal()) as journal:
                 journal.append(offered)
@@ -124,15 +132,10 @@ def sitting(
         yield Sitting(study, folder, manifest, stored, ledger, tuple(warnings), started, answer)
 
 
-def stored_run_warnings(study: Study, folder: RunFolder, pf: float | None) -> tuple[Runs, list[str]]:
-    """A folder's runs, and every reason to doubt them that holds whatever the method."""
+def stored_run_warnings(study: Study, folder: RunFolder) -> tuple[Runs, list[str]]:
+    """A folder's runs, with warnings of those that were rounded far, are untested or refused, or are lost."""
     runs, damage = folder.runs_and_damage()
-    doubts = [
-        *solver_warnings(study, runs, pf),
-        *rounding_warnings(study, runs),
-        *repeat_warnings(study, runs),
-    ]
-    return runs, [*doubts, *damage]
+    return runs, [*rounding_warnings(study, runs), *repeat_warnings(study, runs), *damage]
 
 
 def _stands(result: Mapping[str, Any], ledger: Ledger) -> bool:

@@ -19,7 +19,7 @@ MISSING = "missing"
 """The solver did not return an output that the study needs."""
 TIMEOUT = "timeout"
 LOST = "lost"
-"""The worker's machine went away, which tells nothing of the point."""
+"""The worker's machine went away, or a file changed under the run. It tells nothing of the point."""
 REFUSED = "refused"
 """A repeat showed that the run, or others of its origin, cannot be trusted. It tells nothing of the point."""
 

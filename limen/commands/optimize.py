@@ -10,6 +10,7 @@ def command(
     samples: arguments.Samples = None,
     same_solver: arguments.SameSolver = False,
     retry_failed: arguments.RetryFailed = False,
+    retest: arguments.Retest = False,
     changes: arguments.Changes = None,
     as_json: arguments.AsJson = False,
 ) -> None:
@@ -17,7 +18,7 @@ def command(
     from limen.design.optimizing import optimize
 
     loaded = arguments.study_from(study, changes)
-    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "progress": True}
+    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest, "progress": True}
     with arguments.solving():
         optimum = optimize(
             loaded, out=out, seed=seed, workers=workers, address=address, samples=samples, **switches

@@ -24,7 +24,7 @@ from limen.loading import as_study
 from limen.report.page import report_if_possible
 from limen.result import Result
 from limen.running import placement_for, solve
-from limen.sitting import Place, Sitting, folder_for, sitting
+from limen.sitting import Place, Sitting, folder_for, sitting, stored_run_warnings
 from limen.summary import printable
 
 
@@ -38,6 +38,7 @@ def optimize(
     samples: Any = None,
     same_solver: bool = False,
     retry_failed: bool = False,
+    retest: bool = False,
     progress: bool = False,
 ) -> Optimum:
     """Minimise the objective of the study's ``design``, and check the optimum by the study's own method.
@@ -53,7 +54,7 @@ def optimize(
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
     searched = searched_study(study, study.design)
     manifest = partial(design_manifest, study, searched)
-    switches = {"same_solver": same_solver, "retry_failed": retry_failed}
+    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
     with sitting(searched, folder, seed, samples, manifest_for=manifest, **switches) as current:
 
         def analyse(built: Study) -> Result:
@@ -70,7 +71,7 @@ def optimize(
             optimum = Optimum.from_dict(current.answer | {"warnings": warnings}, folder.path)
         else:
             with ray_for(study, placement):
-                found, fixed = _search(study, current, placement, retry_failed, progress)
+                found, fixed = _search(study, current, placement, retry_failed, retest, progress)
                 if found["converged"] and study.design.targets and study.design.options.check:
                     found |= checked(study, found, fixed, analyse, current.seed)
             found["seconds"] = time.monotonic() - current.started
@@ -81,7 +82,7 @@ def optimize(
 
 
 def _search(
-    study: Study, current: Sitting, placement: Placement, retry: bool, shown: bool
+    study: Study, current: Sitting, placement: Placement, retry: bool, retest: bool, shown: bool
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """The keys of the result, and the outputs at that design if they are not random."""
     if shown:
@@ -98,6 +99,7 @@ def _search(
         lambda *_: None,
         retry,
         optimiser.method,
+        retest=retest,
     ).estimate
     return optimiser.found() | {
         "converged": ended.converged,
@@ -108,7 +110,8 @@ def _search(
 
 def _solver_warnings(study: Study, current: Sitting) -> list[str]:
     """The median point is left to the check, since a search may well start from a design that fails."""
-    return [*unread_warnings(study), *run_warnings(current.study, current.folder.runs(), median=False)]
+    runs, stored = stored_run_warnings(current.study, current.folder)
+    return [*unread_warnings(study), *run_warnings(current.study, runs, median=False), *stored]
 
 
 def _recorder(current: Sitting, shown: bool) -> Callable[[dict[str, Any]], None]:
