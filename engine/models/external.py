@@ -1,13 +1,11 @@
 """A solver that is another program. ``docs/external-solvers.md`` is its manual."""
 
-import errno
-import math
 import os
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +15,32 @@ from limen.engine.models.bundle import MOST_BYTES, Bundle, listed_files
 from limen.engine.models.command import Command
 from limen.engine.models.deck import Deck
 from limen.engine.models.fingerprint import OUTPUT, in_parts
-from limen.engine.models.outputs import Output, Unreadable, inside
+from limen.engine.models.launch import BACKGROUND, Launch
+from limen.engine.models.outputs import Output, inside
+from limen.engine.models.reading.checks import read_checks
+from limen.engine.models.reading.run import STREAMS, Reading, RunReader
 from limen.engine.models.solver import CannotRun, Completed, RunFailed
 from limen.engine.models.template import Template
-from limen.engine.processes.guard import Tree, ending
 from limen.engine.processes.stderr import tail, with_stream
-from limen.engine.store.runs import ERROR, INVALID, MISSING, TIMEOUT
+from limen.engine.store.runs import ERROR, INVALID, MISSING
 from limen.engine.text import read_bytes
 from limen.engine.validation import located, spelling
 
-STREAMS = {"stdout": "limen-stdout.txt", "stderr": "limen-stderr.txt"}
-_NO_PROGRAM = (errno.ENOENT, errno.EACCES, errno.ENOEXEC)
-
 
 class External:
-    """The arguments are a study file's keys, and their paths are relative to ``folder``."""
+    """A solver that is another program. The arguments are a study file's keys.
+
+    Args:
+        command: The program and its arguments, a word each.
+        outputs: For each output, a table that says where to read it.
+        templates: For each file to write, its template.
+        files: Files, folders and patterns to copy into each run's folder.
+        keep: Whose folders stay, "failed" or "all".
+        fail_on: Patterns that fail a run that prints one, or tables of ``file`` and ``pattern``.
+        require: Likewise, but a run fails unless each has a match.
+        background: What to do with processes that the command leaves running: "auto", "wait" or "kill".
+        folder: What the paths are relative to.
+    """
 
     def __init__(
         self,
@@ -41,13 +50,18 @@ class External:
         templates: Mapping[str, str] | None = None,
         files: Sequence[str] = (),
         keep: str = "failed",
+        fail_on: str | Sequence[str | Mapping[str, str]] = (),
+        require: str | Sequence[str | Mapping[str, str]] = (),
+        background: str = "auto",
         folder: str | os.PathLike[str] = ".",
     ) -> None:
-        self._folder, self._keep = Path(folder).resolve(), spelling(keep, ["failed", "all"])
-        if self._keep not in ("failed", "all"):
-            raise InputError(f"keep = {quoted(keep)} is not known. {advice(keep, ['failed', 'all'])}")
+        self._folder, self._keep = Path(folder).resolve(), _choice("keep", keep, ["failed", "all"])
+        self._background = _choice("background", background, BACKGROUND)
         self._outputs = _read_outputs(outputs)
-        results = {os.path.normpath(output.file) for output in self._outputs.values() if output.file}
+        self._reader = RunReader(
+            self._outputs, read_checks("fail_on", fail_on), read_checks("require", require)
+        )
+        results = self._reader.files
         sources = _template_files({} if templates is None else templates, self._folder, results)
         self._templates: dict[str, Template] = {}
         self._parts: dict[str, str | bytes] = {}
@@ -95,12 +109,28 @@ class External:
         outputs = {
             OUTPUT + name: repr(o.model_dump(exclude_defaults=True)) for name, o in self._outputs.items()
         }
-        return in_parts({**files, **self._parts, **outputs, "the command": repr(self._command.words)})
+        rules = {key: repr(sorted(map(repr, entries))) for key, entries in self._checks().items()}
+        # Only waiting can give other results than the runs that were stored without the key.
+        if self._background == "wait":
+            rules["background"] = self._background
+        return in_parts(
+            {**files, **self._parts, **outputs, **rules, "the command": repr(self._command.words)}
+        )
+
+    @cached_property
+    def _identity(self) -> str:
+        return self.fingerprint()
+
+    def _checks(self) -> dict[str, list[str | dict[str, str]]]:
+        checks = {"fail_on": self._reader.fail_on, "require": self._reader.require}
+        return {key: [check.describe() for check in entries] for key, entries in checks.items() if entries}
 
     def describe(self) -> dict[str, object]:
         outputs = {name: output.model_dump(exclude_defaults=True) for name, output in self._outputs.items()}
         kept = {"keep": self._keep} if self._keep != "failed" else {}
-        return {"command": self._command.words, **self._table, "outputs": outputs, **kept}
+        background = {"background": self._background} if self._background != "auto" else {}
+        table = {"command": self._command.words, **self._table, "outputs": outputs}
+        return {**table, **self._checks(), **background, **kept}
 
     def solve(self, values: Mapping[str, float]) -> Mapping[str, float]:
         return self.launch(values, None, None).outputs
@@ -115,14 +145,17 @@ class External:
             place = self._prepare(values, place)
         except OSError as error:
             raise CannotRun(f"the folder for a run cannot be written: {error}.") from None
+        launch = Launch(
+            words, place.absolute(), timeout, self._reader, frozenset([*self._copied, *self._templates])
+        )
         try:
-            _execute(words, place, timeout)
-            outputs = self._read(place)
+            reading = launch.run(self._background, lambda: self._identity)
+            self._judge(reading)
         except RunFailed as failure:
             raise RunFailed(failure.state, _explained(failure.message, place), failure.outputs) from None
         if self._keep != "all":
             shutil.rmtree(place, ignore_errors=True)
-        return Completed(outputs, warnings)
+        return Completed(reading.outputs, (*warnings, *reading.warnings))
 
     def _prepare(self, values: Mapping[str, float], place: Path | None) -> Path:
         if place is None:
@@ -136,24 +169,18 @@ class External:
             (place / name).write_bytes(template.fill(values))
         return place
 
-    def _read(self, place: Path) -> dict[str, float]:
-        found, problems = {}, []
-        for name, output in self._outputs.items():
-            where = f"the output {name!r}, in {output.file or 'stdout'}"
-            try:
-                found[name] = output.read((place / (output.file or STREAMS["stdout"])).read_bytes(), name)
-            except OSError as error:
-                problems.append(f"{where}: {error.strerror}.")
-            except Unreadable as error:
-                problems.append(f"{where}: {error}")
-            else:
-                if not math.isfinite(found[name]):
-                    problems.append(f"{where}: it is {found[name]}.")
-        if problems:
-            raise RunFailed(
-                MISSING if len(found) < len(self._outputs) else INVALID, "\n".join(problems), found
-            )
-        return found
+    def _judge(self, reading: Reading) -> None:
+        if reading.rejected or reading.unmet:
+            raise RunFailed(ERROR, "\n".join(reading.rejected + reading.unmet))
+        if reading.problems:
+            state = MISSING if len(reading.outputs) < len(self._outputs) else INVALID
+            raise RunFailed(state, "\n".join(reading.problems), reading.outputs)
+
+
+def _choice(key: str, value: str, choices: Sequence[str]) -> str:
+    if (word := spelling(value, choices)) not in choices:
+        raise InputError(f"{key} = {quoted(value)} is not known. {advice(value, choices)}")
+    return word
 
 
 def _read_outputs(outputs: object) -> dict[str, Output]:
@@ -184,7 +211,7 @@ def _template_files(templates: object, folder: Path, results: set[str]) -> dict[
             raise InputError(f"templates: {quoted(name)} should be inside the run's own folder.")
         if os.path.normpath(name) in results:
             raise InputError(
-                f"templates: {quoted(name)} is also an output's file, so input could pass for a result."
+                f"templates: {quoted(name)} is also a file to be read, so input could pass for a result."
             )
     return {os.path.normpath(name): folder / source for name, source in templates.items()}
 
@@ -194,26 +221,6 @@ def _with_imports(scripts: Iterable[Path]) -> list[Path]:
     for script in [path for path in files if path.suffix == ".py"]:
         files += modules_of(script, script.parent).values()
     return files
-
-
-def _execute(words: list[str], place: Path, timeout: float | None) -> None:
-    with (place / STREAMS["stdout"]).open("wb") as stdout, (place / STREAMS["stderr"]).open("wb") as stderr:
-        try:
-            tree = Tree(words, cwd=place, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
-        except OSError as error:
-            if error.errno not in _NO_PROGRAM:
-                raise
-            shutil.rmtree(place, ignore_errors=True)
-            raise CannotRun(f"the program {quoted(words[0])} cannot be started: {error.strerror}.") from None
-    try:
-        if code := tree.process.wait(timeout):
-            raise RunFailed(ERROR, f"{Path(words[0]).name} {ending(code)}.")
-    except subprocess.TimeoutExpired:
-        raise RunFailed(
-            TIMEOUT, f"{Path(words[0]).name} was ended after its timeout of {timeout:g} s."
-        ) from None
-    finally:
-        tree.end()
 
 
 def _explained(message: str, place: Path) -> str:

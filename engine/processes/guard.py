@@ -10,13 +10,21 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
+
+import psutil
 
 from limen.engine.processes import warden
 
 _PREFIX = "LIMEN_GUARD_"
+_MOST_LISTINGS = 5
+"""A daemon forks twice; and on a busy machine there is always some new process."""
+_FRESH_IDS = 10.0
+"""Within these seconds no process id comes round again, so a short run need not look at older processes."""
 
 
 class Guard:
@@ -101,14 +109,43 @@ class Tree:
     def __init__(self, command: Sequence[str], **options: Any) -> None:
         self._guard, self._number = guard(), str(next(_trees))
         environment = {**os.environ, self._guard.mark: self._number}
+        self._others, self._started = set(psutil.pids()), time.monotonic()
         self.process = subprocess.Popen(command, env=environment, start_new_session=True, **options)
         self._guard.note("group", self.process.pid)
+
+    def members(self, folder: Path) -> list[psutil.Process]:
+        """Its processes now, with any that has dropped every tie but works in ``folder`` and is new."""
+        found, seen, place = {}, {os.getpid()}, folder.resolve()
+        if time.monotonic() - self._started < _FRESH_IDS:
+            seen |= self._others
+        # Listed again, since one may hand over to a child and end before it is looked at.
+        for _ in range(_MOST_LISTINGS):
+            fresh = sorted(set(psutil.pids()) - seen)
+            seen.update(fresh)
+            for pid in fresh:
+                with suppress(psutil.Error, OSError):
+                    process = psutil.Process(pid)
+                    if (
+                        os.getsid(pid) == self.process.pid
+                        or process.ppid() in found
+                        or process.environ().get(self._guard.mark) == self._number
+                        or (pid not in self._others and _detached_in(process, place))
+                    ):
+                        found[pid] = process
+            if not fresh:
+                break
+        return list(found.values())
 
     def end(self) -> None:
         if self._guard is _guard:  # Not in a fork, whose copy of this object is no owner.
             warden.end_trees(self._guard.mark, self._number, [self.process.pid])
             self._guard.note("group", self.process.pid, wanted=False)
             self.process.wait()
+
+
+def _detached_in(process: psutil.Process, folder: Path) -> bool:
+    """One with a terminal is the user's own, who is looking at the run."""
+    return Path(process.cwd()).is_relative_to(folder) and process.terminal() is None
 
 
 def ending(code: int) -> str:

@@ -1,5 +1,6 @@
 """The last of what a solver wrote to stderr, to go with the record of a failed run."""
 
+import io
 import os
 import sys
 import tempfile
@@ -7,6 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
 from typing import IO, Any
+
+from limen.engine.processes.decoding import text_blocks
 
 _MOST = 3000
 
@@ -18,7 +21,7 @@ def tail(file: IO[bytes], start: int = 0) -> str:
     size = os.fstat(file.fileno()).st_size
     start = max(start, size - _MOST)
     data = os.pread(file.fileno(), size - start, start) if size > start else b""
-    return data.decode(errors="replace").replace("\r\n", "\n").replace("\0", "").strip()
+    return "".join(text_blocks(io.BytesIO(data))).strip()
 
 
 def with_stream(message: str, said: str, stream: str = "stderr") -> str:

@@ -16,7 +16,7 @@ from limen.engine.validation import check_keys
 _KINDS = {
     "formula": [],
     "python": ["files"],
-    "command": ["templates", "outputs", "files", "keep"],
+    "command": ["templates", "outputs", "files", "keep", "fail_on", "require", "background"],
     "manual": [],
 }
 """Each kind of solver, and the keys that go with it."""

@@ -10,7 +10,8 @@ import pytest
 import limen
 from limen.engine.models.evaluation import Evaluator, Site, Task
 from limen.engine.models.external import External
-from limen.engine.models.outputs import Output, Unreadable, fortran_number
+from limen.engine.models.outputs import Output
+from limen.engine.models.reading.numbers import Unreadable, fortran_number
 from limen.engine.models.template import Template
 
 G = {"g": {"file": "out.txt", "pattern": r"g =\s*(\S+)"}}
@@ -97,7 +98,7 @@ def test_a_template_keeps_every_other_byte():
     assert Template("é{{x}}".encode("utf-16")).fill({"x": 1}).decode("utf-16") == "é1.0"
 
 
-@pytest.mark.parametrize("field", ["{{x}", "{{x.__class__}}", "{{x:s}}", "{{x:99999999f}}", "{{x + 1}}"])
+@pytest.mark.parametrize("field", ["{{x}", "{{x.__class__}}", "{{x:s}}", "{{x:99999999f}}", "{{x + }}"])
 def test_a_bad_field_is_refused_with_its_line(field):
     with pytest.raises(limen.InputError, match="line 2"):
         Template(f"first\n{field}\n".encode())

@@ -22,6 +22,16 @@ def test_a_starter_runs_as_it_is(cli, kind):
     assert ended.json["pf"] == pytest.approx(exact(), rel=0.05)
 
 
+@pytest.mark.parametrize(("printed", "key"), [("", "require"), ("failed to converge", "fail_on")])
+def test_the_external_starter_fails_a_run_that_gives_up(cli, printed, key):
+    cli("init", ".", "--solver", "external")
+    solver = Path("solver.py")
+    solver.write_text(solver.read_text().replace("analysis complete", printed))
+    ended = cli("evaluate", "study.toml")
+    assert ended.code == 1
+    assert f"matches {key}" in " ".join((ended.out + ended.err).split())
+
+
 def test_the_manual_starter_asks(cli):
     cli("init", ".", "--solver", "manual")
     assert cli("ask", "study.toml", "points.csv", "--out", "run").code == 0
