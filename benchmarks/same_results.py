@@ -114,7 +114,7 @@ def _resumed(out: str) -> Any:
 
 def _swept(out: str) -> Any:
     study = _from_file("front_axle")
-    return limen.sweep(study, "method.tolerance", [0.1, 0.05], out=out, seed=SEED, workers=0)
+    return limen.sweep(study, "T.mean", [3.1e6, 3.3e6], out=out, seed=SEED, workers=0)
 
 
 def _optimized(name: str, approach: str, out: str) -> Any:

@@ -36,6 +36,8 @@ def run_warnings(
     good = usable_runs(study, runs)
     if not good.ok.all():
         good = good.take(good.ok)
+        # A variable that moves no output may still decide where the solver fails, which then counts.
+        effects = effects and study.solver_failure == "unknown"
     scales, samples = scales_of(study), samples_of(study, good)
     top = [sample for sample in samples if sample.fidelity == study.top.name]
     return [

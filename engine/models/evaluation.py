@@ -209,6 +209,7 @@ class Evaluator:
             raise
         except RunFailed as failure:
             returned, state, message = failure.outputs, failure.state, failure.message
+            warnings = failure.warnings
         except (Exception, SystemExit) as error:
             state, message = ERROR, failure_text(error)
         runs.seconds[row] = time.perf_counter() - clock

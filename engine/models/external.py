@@ -152,7 +152,8 @@ class External:
             reading = launch.run(self._background, lambda: self._identity)
             self._judge(reading)
         except RunFailed as failure:
-            raise RunFailed(failure.state, _explained(failure.message, place), failure.outputs) from None
+            message = _explained(failure.message, place)
+            raise RunFailed(failure.state, message, failure.outputs, (*warnings, *failure.warnings)) from None
         if self._keep != "all":
             shutil.rmtree(place, ignore_errors=True)
         return Completed(reading.outputs, (*warnings, *reading.warnings))
@@ -174,7 +175,7 @@ class External:
             raise RunFailed(ERROR, "\n".join(reading.rejected + reading.unmet))
         if reading.problems:
             state = MISSING if len(reading.outputs) < len(self._outputs) else INVALID
-            raise RunFailed(state, "\n".join(reading.problems), reading.outputs)
+            raise RunFailed(state, "\n".join(reading.problems), reading.outputs, tuple(reading.warnings))
 
 
 def _choice(key: str, value: str, choices: Sequence[str]) -> str:

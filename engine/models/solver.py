@@ -66,9 +66,16 @@ class Program(Protocol):
 class RunFailed(Exception):
     """A failure that needs no traceback: one of the states of ``store.runs``, and what was had anyway."""
 
-    def __init__(self, state: str, message: str, outputs: Mapping[str, float] | None = None) -> None:
-        super().__init__(state, message, outputs)
-        self.state, self.message, self.outputs = state, message, outputs or {}
+    def __init__(
+        self,
+        state: str,
+        message: str,
+        outputs: Mapping[str, float] | None = None,
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        """``warnings`` count if the run is good after all, since the study needs none of what it lacks."""
+        super().__init__(state, message, outputs, warnings)
+        self.state, self.message, self.outputs, self.warnings = state, message, outputs or {}, warnings
 
     def __str__(self) -> str:
         return self.message

@@ -184,3 +184,11 @@ def test_a_field_with_too_few_digits_is_warned_of():
 def test_an_overflow_reaches_the_result():
     result = limen.run(rounded_study("{{-p:6.4f}} 0"), out="run", seed=1, workers=0)
     assert any("overflowed its 6 characters" in warning for warning in result.warnings)
+
+
+def test_a_warning_survives_a_missing_output_that_the_study_does_not_need():
+    Path("card.in").write_text("{{p:3.2f}} 0\n")
+    outputs = {"s": {"pattern": r"^(\S+)"}, "spare": {"pattern": r"spare (\S+)"}}
+    program = limen.External(command=["cat", "card"], templates={"card": "card.in"}, outputs=outputs)
+    study = limen.Study(variables={"p": limen.Normal(mean=5, std=1)}, model=program, limit_state="8 - s")
+    assert any("overflowed" in warning for warning in limen.run(study, seed=1, workers=0).warnings)
