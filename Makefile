@@ -3,23 +3,29 @@ BIN := .venv/bin
 READY := .venv/.ready
 TYPED := build/typed/limen
 
-.PHONY: demo test lint types setup
+.PHONY: demo test lint types layers setup
 
 demo: $(READY)
 	$(BIN)/limen run ten_bar
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy does not follow setuptools' package-dir, so it gets the installed shape as links.
-types: $(READY)
-	rm -rf $(TYPED) && mkdir -p $(TYPED)
+# mypy and import-linter do not follow setuptools' package-dir, so they get the installed shape as links.
+INSTALLED_SHAPE = rm -rf $(TYPED) && mkdir -p $(TYPED) && \
 	for entry in limen/* engine solvers actors studies; do ln -s "$(CURDIR)/$$entry" $(TYPED)/; done
+
+types: $(READY)
+	$(INSTALLED_SHAPE)
 	cd $(dir $(TYPED)) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p limen
+
+layers: $(READY)
+	$(INSTALLED_SHAPE)
+	cd $(dir $(TYPED)) && "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
 
 setup: $(READY)
 

@@ -7,11 +7,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from limen.actors.executor import Executor
-from limen.engine.arrays import Array
-from limen.engine.methods.protocol import Request
+from limen.engine.core.arrays import Array
+from limen.engine.core.method import Request
+from limen.engine.core.runs import LOST, Runs
 from limen.engine.models.evaluation import Task
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import LOST, Runs
 from limen.engine.study.study import Study
 
 _TASK_SECONDS = 0.1
@@ -65,7 +65,7 @@ class Backlog:
 
     def add(self, request: Request) -> None:
         if len(request.tickets):
-            self._queues[request.fidelity].append(_Entry(request))
+            self._queues[request.fidelity].append(_Entry(request, request.attempt))
 
     def dispatch(self, executor: Executor, held: Collection[str] = ()) -> None:
         """Start what can start, except at the fidelities that are ``held``."""

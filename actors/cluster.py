@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest import mock
 
-from limen.engine.errors import InputError
-from limen.engine.processes.guard import guard
+from limen.engine.core.errors import InputError
+from limen.engine.models.processes.guard import guard
 
 
 def ray_is_running() -> bool:

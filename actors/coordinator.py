@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from limen.actors.backlog import Backlog
+from limen.actors.circuit_breaker import CircuitBreaker
 from limen.actors.executor import Executor
-from limen.actors.hope import Hope
-from limen.actors.keeper import Keeper, uninterrupted
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
-from limen.engine.estimators.protocol import Estimate
-from limen.engine.methods.protocol import Method, Outcome, Request
+from limen.actors.journal_writer import JournalWriter, uninterrupted
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import Method, Outcome, Request
+from limen.engine.core.runs import Runs
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
 
 Reply = list[Request] | Outcome
@@ -37,18 +37,20 @@ class Coordinator:
         study: Study,
         method: Method,
         executor: Executor,
-        keeper: Keeper,
+        writer: JournalWriter,
         ledger: Ledger,
         observe: Observer,
+        failed_before: int | None = None,
     ) -> None:
+        """``failed_before`` failed runs are not held against the budget; by default, all that are stored."""
         self._study, self._method, self._executor = study, method, executor
-        self._keeper, self._ledger, self._observe = keeper, ledger, observe
-        self._backlog, self._hope = Backlog(study, ledger), Hope(ledger)
+        self._writer, self._ledger, self._observe = writer, ledger, observe
+        self._backlog, self._breaker = Backlog(study, ledger), CircuitBreaker(ledger)
         self._thinker = ThreadPoolExecutor(1, thread_name_prefix="limen-method")
         self._answers: list[tuple[Runs, Array]] = []
         self._worth_asking = True
         self._cut_short = ""
-        self._failed_before = ledger.failed_calls
+        self._failed_before = ledger.failed_calls if failed_before is None else failed_before
 
     def run(self, first: Sequence[Request] = ()) -> Outcome:
         """The method hears the results of ``first`` before it is asked anything."""
@@ -68,7 +70,7 @@ class Coordinator:
         while self._backlog.queued() or self._backlog.running():
             self._dispatch()
             self._collect(0.2)
-            self._hope.forget()  # These points are in doubt already, so it says little if they fail.
+            self._breaker.forget()  # These points are in doubt already, so it says little if they fail.
 
     @contextmanager
     def _keeping_runs(self) -> Iterator[None]:
@@ -77,9 +79,9 @@ class Coordinator:
             yield
         except Exception:
             self._drain()
-            if self._keeper.trouble is None:
+            if self._writer.trouble is None:
                 raise
-            raise self._keeper.refusal() from None
+            raise self._writer.refusal() from None
         finally:
             self._thinker.shutdown(wait=False)
 
@@ -94,8 +96,8 @@ class Coordinator:
                 wait([thought], timeout=0.02)
                 self._collect(0)
             elif isinstance(reply := thought.result(), Outcome):
-                for name in self._hope.never_worked():
-                    raise self._hope.refusal(name)
+                for name in self._breaker.never_worked():
+                    raise self._breaker.refusal(name)
                 return reply
             else:
                 thought = None
@@ -103,12 +105,12 @@ class Coordinator:
                 self._observe(self._method.so_far, self._backlog.running())
 
     def _dispatch(self) -> None:
-        if self._keeper.trouble is not None:
-            raise self._keeper.trouble
+        if self._writer.trouble is not None:
+            raise self._writer.trouble
         # Crashes come back sooner than results, so a doubted solver is judged only when all its runs are in.
-        held = self._hope.doubted()
+        held = self._breaker.doubted()
         for name in (name for name in held if not self._backlog.running(name)):
-            raise self._hope.refusal(name)
+            raise self._breaker.refusal(name)
         self._backlog.dispatch(self._executor, held)
 
     def _room(self) -> int:
@@ -168,14 +170,14 @@ class Coordinator:
         finally:
             with uninterrupted():
                 ended = self._executor.collect()
-                self._keeper.keep([runs for _, runs in ended if len(runs)])
+                self._writer.keep([runs for _, runs in ended if len(runs)])
         for task, runs in ended:
             final, tickets = self._backlog.settle(task, runs)
             if len(final):
                 self._answers.append((final, tickets))
             if len(runs):
                 self._ledger.add(runs)
-                self._hope.note(runs)
+                self._breaker.note(runs)
 
     def _drain(self) -> None:
         """The study cannot go on, but the runs under way are paid for."""
@@ -187,4 +189,4 @@ class Coordinator:
             self._executor.resize({})
             with suppress(InputError):
                 self._store(0.2)
-        self._keeper.keep([])
+        self._writer.keep([])

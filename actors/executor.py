@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
+from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Site, Task
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
 
 PATIENCE = 0.5

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from limen.actors.cluster import ray_is_running, ray_session
 from limen.actors.executor import Executor, InProcess
-from limen.engine.errors import InputError
+from limen.engine.core.errors import InputError
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study
 from limen.engine.surrogates.scorer import available_cores

@@ -10,20 +10,20 @@ from typing import Any
 import ray
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
-from limen.actors.keeper import uninterrupted
+from limen.actors.journal_writer import uninterrupted
 from limen.actors.shares import Claim, shares
 from limen.actors.shortage import Shortage
 from limen.actors.supply import Supply, is_reachable, shape_of
 from limen.actors.worker import Worker
-from limen.engine.errors import InputError, SolverError
+from limen.engine.core.errors import InputError, SolverError
+from limen.engine.core.runs import ERROR, LOST, Runs
+from limen.engine.core.validation import located
 from limen.engine.models.declared_files import DeclaredFiles
 from limen.engine.models.evaluation import Task
+from limen.engine.models.serialization import pickled
 from limen.engine.models.solver import CannotRun
-from limen.engine.models.travel import pickled
 from limen.engine.store.folder import RunFolder
-from limen.engine.store.runs import ERROR, LOST, Runs
 from limen.engine.study.study import Study
-from limen.engine.validation import located
 
 IDLE_SECONDS = 15.0
 """After this long without work a worker is let go, and with the last of them its node."""
@@ -194,7 +194,7 @@ class Pools:
         except RayError as error:
             return self._investigate(member, error)
         if member.silent:
-            return self._mourn(member, member.silent[1])
+            return self._on_worker_lost(member, member.silent[1])
         task, member.task, member.reply, member.since = member.task, None, None, time.time()
         if task is None:
             member.node, self._bad_starts = answer, 0
@@ -210,9 +210,9 @@ class Pools:
             if time.monotonic() - member.silent[0] < _SILENT_SECONDS and is_reachable(member.node):
                 member.reply = member.actor.node.remote()
                 return
-        self._mourn(member, error)
+        self._on_worker_lost(member, error)
 
-    def _mourn(self, member: _Member, error: RayError) -> None:
+    def _on_worker_lost(self, member: _Member, error: RayError) -> None:
         self._dismiss(member)
         if (task := member.task) is None:
             self._bad_starts += 1

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from limen.engine.core.errors import InputError
+from limen.engine.core.runs import Runs
 from limen.engine.diagnostics.repeats import MOST_REPEATS, doubted_runs
-from limen.engine.errors import InputError
 from limen.engine.models.solver import CannotRun
 from limen.engine.store.folder import RunFolder
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
 
 

@@ -1,6 +1,7 @@
 """Scoring a large population on the cluster's spare cores as well as this machine's."""
 
 import logging
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from limen.actors.cluster import no_automatic_start, ray_is_running
+from limen.engine.core.errors import InputError
 from limen.engine.surrogates.scorer import Block, Score, ThreadScorer, serial_libraries
 
 
@@ -40,7 +42,11 @@ class ClusterScorer:
         import ray
 
         remote: Any = ray.remote(num_cpus=1, max_retries=0)(_score)
-        sent = ray.put(function)
+        try:
+            sent = ray.put(function)
+        except (InputError, TypeError, pickle.PicklingError) as error:  # A user's surrogate may not pickle.
+            logging.getLogger("limen").warning("Scoring goes on without the cluster: %s", error)
+            return self.local.map(function, blocks)
         scores: dict[int, Score] = {}
         waiting, away = deque(range(len(blocks))), dict[Any, int]()
         while len(scores) < len(blocks):

@@ -1,35 +1,40 @@
 """One sitting of a study: from its run folder, through the coordinator, to an outcome."""
 
+import math
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from limen.actors.by_hand import AwaitingResults, ByHand, fidelities_by_hand
 from limen.actors.coordinator import Coordinator, Observer
 from limen.actors.executor import Executor
-from limen.actors.keeper import Keeper, uninterrupted
+from limen.actors.journal_writer import JournalWriter, uninterrupted
 from limen.actors.placement import Placement, open_executor, ray_for
 from limen.actors.retesting import tested_runs
 from limen.actors.scorer import ClusterScorer
 from limen.actors.tuner import RayTuner
-from limen.engine.errors import InputError, SolverError
-from limen.engine.methods.catalogue import preset
-from limen.engine.methods.protocol import UNASKED, Context, Method, Outcome, Request
+from limen.engine.core.errors import InputError, SolverError
+from limen.engine.core.method import UNASKED, Method, Outcome, Request
+from limen.engine.core.runs import Runs
+from limen.engine.methods.context import Context
+from limen.engine.methods.registry import build_method
+from limen.engine.models.evaluation import Task
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import Runs
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 
-__all__ = ["Placement", "ray_for", "run_session"]
+__all__ = ["Placement", "ask_by_hand", "ray_for", "run_method"]
 
 PARTING_SECONDS = 3.0
 """How long the workers have after Ctrl-C to hand in what they have finished."""
 
 
-def run_session(
+def run_method(
     study: Study,
     folder: RunFolder,
     stored: Runs,
@@ -41,27 +46,77 @@ def run_session(
     method: Method | None = None,
     retest: bool = False,
 ) -> Outcome:
-    """``folder`` must be claimed; ``stored`` holds its runs, and ``ledger`` their cost. ``method`` stands
-    in for the study's own."""
-    folder.absorb_inbox()
+    """Drive a method to its end, with Limen launching every run.
+
+    Args:
+        study: The study.
+        folder: Its run folder, which must be claimed.
+        stored: The folder's runs.
+        ledger: Their cost, which is kept up to date.
+        seed: The study's seed.
+        placement: Where the solvers run.
+        observe: Is told of the progress.
+        retry_failed: Whether to run the failed points again first.
+        method: Stands in for the study's own.
+        retest: Whether to test the stored runs that are repeated only on request.
+    """
     context = Context(seed, ledger, folder=folder.path)
     if placement.workers != 0:
         context = replace(context, scorer=ClusterScorer(), tuner=RayTuner())
-    method = method or preset(study.method.name).build(study, study.method, context)
+    method = method or build_method(study, context)
+    with _writing(folder, open_executor(study, placement, folder)) as (executor, writer):
+        coordinator = partial(Coordinator, study, method, executor, writer, ledger, observe)
+        stored = tested_runs(
+            study, folder, stored, lambda runs: coordinator().evaluate(_requests(study, runs)), retest
+        )
+        retries = {f.name: math.inf if retry_failed else f.retries for f in study.fidelities}
+        unsettled = _tell_stored(method, usable_runs(study, stored), retries)
+        return coordinator().run(_requests(study, unsettled) if retry_failed else [])
+
+
+def ask_by_hand(
+    study: Study, folder: RunFolder, stored: Runs, context: Context, count: int, observe: Observer
+) -> Outcome | list[Task]:
+    """Drive the study's method until it ends, or until a person must run the tasks that are returned.
+
+    A person's failed run is handed out again only where its fidelity states ``retries``, since a person who
+    reports a failure has usually tried already. ``count`` is how many runs they can make side by side, and
+    the other arguments are those of ``run_method``.
+    """
+    method, by_hand = build_method(study, context), fidelities_by_hand(study)
+    retries = {
+        f.name: f.retries if f.name not in by_hand or "retries" in f.model_fields_set else 0
+        for f in study.fidelities
+    }
+    unsettled = _tell_stored(method, usable_runs(study, stored), retries)
+    again = [
+        replace(request, attempt=attempt + 1)
+        for attempt in np.unique(unsettled.attempt).tolist()
+        for request in _requests(study, unsettled.take(unsettled.attempt == attempt))
+    ]
+    person = ByHand(study, folder.work, count)
+    with _writing(folder, nullcontext(person)) as (_, writer):
+        try:
+            # Each batch is a session of its own, so every failed run counts against the budget.
+            return Coordinator(study, method, person, writer, context.ledger, observe, failed_before=0).run(
+                again
+            )
+        except AwaitingResults:
+            return person.handed_out
+
+
+@contextmanager
+def _writing(
+    folder: RunFolder, opening: AbstractContextManager[Executor]
+) -> Iterator[tuple[Executor, JournalWriter]]:
+    """An open executor and the folder's writer. However the block ends, every finished run is stored."""
+    folder.absorb_inbox()
     try:
-        with open_executor(study, placement, folder) as executor, closing(Keeper(folder)) as keeper:
-            coordinator = partial(Coordinator, study, method, executor, keeper, ledger, observe)
+        with opening as executor, closing(JournalWriter(folder)) as writer:
             try:
-                stored = tested_runs(
-                    study, folder, stored, lambda runs: coordinator().evaluate(_requests(study, runs)), retest
-                )
-                usable = usable_runs(study, stored)
-                owed = _owed(study, usable, retry_failed)
-                if len(told := usable.take(~owed) if owed.any() else usable):
-                    method.tell(told, np.full(len(told), UNASKED))
-                return coordinator().run(_requests(study, usable.take(owed)) if retry_failed else [])
+                yield executor, writer
             except KeyboardInterrupt:
-                _keep_last_results(executor, keeper)
+                _keep_last_results(executor, writer)
                 raise
     finally:
         with suppress(OSError):
@@ -71,22 +126,24 @@ def run_session(
             folder.work.rmdir()
 
 
-def _keep_last_results(executor: Executor, keeper: Keeper) -> None:
+def _keep_last_results(executor: Executor, writer: JournalWriter) -> None:
     """A run may have finished and be on its way back. A second Ctrl-C does not wait for it."""
     deadline = time.monotonic() + PARTING_SECONDS
     while executor.busy() and time.monotonic() < deadline:
         with suppress(InputError, SolverError):
             executor.wait(0.1)
         with uninterrupted():
-            keeper.keep([runs for _, runs in executor.collect() if len(runs)])
+            writer.keep([runs for _, runs in executor.collect() if len(runs)])
 
 
-def _owed(study: Study, runs: Runs, retry_failed: bool) -> np.ndarray:
-    """The failures that are not the last word on their point, and so are kept from the method."""
-    owed = ~runs.ok & ~runs.imported
-    for fidelity in () if retry_failed else study.fidelities:
-        owed &= (runs.fidelity != fidelity.name) | (runs.attempt < fidelity.retries)
-    return owed
+def _tell_stored(method: Method, runs: Runs, retries: Mapping[str, float]) -> Runs:
+    """Tell the method the stored ``runs``, but for the failed ones that have retries left. Returns those."""
+    unsettled = ~runs.ok & ~runs.imported
+    for fidelity, allowed in retries.items():
+        unsettled &= (runs.fidelity != fidelity) | (runs.attempt < allowed)
+    if len(told := runs.take(~unsettled) if unsettled.any() else runs):
+        method.tell(told, np.full(len(told), UNASKED))
+    return runs.take(unsettled)
 
 
 def _requests(study: Study, runs: Runs) -> list[Request]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 
 from limen.actors.supply import Shape, Supply, spelt
-from limen.engine.errors import InputError
+from limen.engine.core.errors import InputError
 
 GRACE_SECONDS = 10.0
 """How long a cluster that cannot grow has to come up with a fitting node all the same."""

@@ -11,9 +11,9 @@ from typing import Any
 from unittest import mock
 
 from limen.actors.cluster import no_automatic_start, ray_is_running
+from limen.engine.core.tuning import FIRST_CUT, REDUCTION, STEPS, Config, Objective, Search, Trial
 from limen.engine.surrogates.scorer import available_cores, serial_libraries
 from limen.engine.tuning.local import LocalTuner, distributions, losses, quiet_optuna, sampler, score
-from limen.engine.tuning.protocol import FIRST_CUT, REDUCTION, STEPS, Config, Objective, Search, Trial
 from limen.engine.tuning.record import Record
 
 _MOST_AT_ONCE = 4

@@ -9,14 +9,14 @@ from typing import Any
 import ray
 
 from limen.actors.executor import PATIENCE
-from limen.engine.models.calls import loading
+from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Evaluator, Site, Task
-from limen.engine.models.shared_files import Sharing
+from limen.engine.models.processes.guard import adopting, guard
+from limen.engine.models.processes.stderr import all_stderr
+from limen.engine.models.python.calls import loading
+from limen.engine.models.python.shared_files import Sharing
 from limen.engine.models.solver import CannotRun, failure_text
-from limen.engine.processes.guard import adopting, guard
-from limen.engine.processes.stderr import all_stderr
 from limen.engine.store.inbox import Inbox
-from limen.engine.store.runs import Runs
 
 
 class Worker:

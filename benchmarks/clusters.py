@@ -16,8 +16,8 @@ from unittest import mock
 import psutil
 
 from limen.actors.cluster import local_environment
-from limen.engine.processes.guard import guard
-from limen.engine.processes.warden import end_trees
+from limen.engine.models.processes.guard import guard
+from limen.engine.models.processes.reaper import end_trees
 
 SMALL = {"object_store_memory": 80 * 2**20, "num_gpus": 0}
 LIMITS = (0.5, 4, 60)

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.extremes.blocks import block_maxima
 from limen.engine.extremes.doubts import doubts
 from limen.engine.extremes.fit import fit_gev
 from limen.engine.extremes.gev import Gev
-from limen.engine.extremes.series import DatedSeries
-from limen.tables.series import Hints, read_series
+from limen.engine.tables.dated_series import DatedSeries
+from limen.engine.tables.series import Hints, read_series
 
 PERIOD = 50.0
 DAYS_A_YEAR = 365.25

@@ -15,10 +15,10 @@ from pathlib import Path
 import limen
 from benchmarks.reliability import PROBLEMS, RESULTS
 from limen.actors.placement import Placement
+from limen.api.solver_check import check_solver
+from limen.api.study_source import bundled_studies
 from limen.engine.diagnostics import solver_warnings
 from limen.engine.store.folder import RunFolder
-from limen.loading import bundled_studies
-from limen.solver_check import check_solver
 
 FOLDERS = RESULTS / "false_alarms"
 BUDGETS = {"form": 2000, "monte-carlo": 20_000, "importance": 20_000, "auto": 40, "check": 0}

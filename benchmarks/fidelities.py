@@ -12,9 +12,9 @@ import numpy as np
 
 import limen
 from benchmarks.reliability import collect, problems, table
+from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Task
-from limen.engine.store.runs import Runs
-from limen.engine.surrogates.levels.surrogate import CoKriging
+from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 from limen.engine.surrogates.scorer import serial_libraries
 
 SEEDS, SEEDS_ALONE = range(10), range(3)

@@ -21,12 +21,12 @@ from pathlib import Path
 import pyarrow as pa
 
 import limen
+from limen.api.samples import read_samples
 from limen.engine.inputs.families import FAMILIES
-from limen.engine.methods.catalogue import method_names
+from limen.engine.models.external.template import Template
 from limen.engine.models.formula import FormulaSolver
-from limen.engine.models.template import Template
-from limen.samples import read_samples
-from limen.tables.writing import write_table
+from limen.engine.study.method_options.table import method_names
+from limen.engine.tables.writing import write_table
 
 _PIECES = [
     *(character.encode() for character in "()[]{}\"',;.=:+-*/^#\\ \t\n\r\0eE0é²σ−\u00a0\ufeff"),

@@ -11,7 +11,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 import limen
 from benchmarks.reliability import Problem, figures, load, outcome, save
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.study.overrides import parse_settings
 
 DIMENSIONS = (3, 4, 5, 6, 8, 10)

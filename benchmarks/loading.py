@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 import limen
-from limen.engine.store.runs import Runs
-from limen.repeats import unseen
-from limen.samples import read_samples
-from limen.tables.writing import write_table
+from limen.api.duplicate_runs import unseen
+from limen.api.samples import read_samples
+from limen.engine.core.runs import Runs
+from limen.engine.tables.writing import write_table
 
 
 def least_seconds(work: Callable[[], object]) -> float:

@@ -21,15 +21,15 @@ import limen
 from benchmarks.reliability import Problem, Record, load, problems, save
 from limen.actors.cluster import ray_session
 from limen.actors.tuner import RayTuner
-from limen.engine.arrays import Array
-from limen.engine.store.runs import OK, Runs, repeated
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import OK, Runs, repeated
+from limen.engine.core.tuning import Search
 from limen.engine.surrogates.networks.settings import DEFAULT, LOW_SPACE
 from limen.engine.surrogates.networks.surrogate import Networks
 from limen.engine.surrogates.networks.training import Folds, StageTrial
 from limen.engine.surrogates.scorer import serial_libraries
 from limen.engine.surrogates.validation import scores
 from limen.engine.tuning.local import LocalTuner
-from limen.engine.tuning.protocol import Search
 
 _TABLE = {"griewank_5": (100, 500), "griewank_20": (700, 3500), "griewank_30": (2000, 8000)}
 _TRIALS = 12

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import limen
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 NAMES = ("q", "l", "A_s", "A_c", "E_s", "E_c")
 MEANS = np.array([20000, 12, 9.82e-4, 0.04, 1e11, 2e10])

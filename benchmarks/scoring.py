@@ -15,9 +15,9 @@ import numpy as np
 import threadpoolctl
 
 import limen
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.learning.margin import Margin
-from limen.engine.learning.population import BLOCK_SIZE, PlainPopulation, survey_blocks
+from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, MonteCarloPopulation, survey_blocks
 from limen.engine.surrogates.covariance import Hyperparameters
 from limen.engine.surrogates.kriging import Kriging
 from limen.engine.surrogates.scorer import ThreadScorer, available_cores, serial_libraries
@@ -115,7 +115,7 @@ def compare(threads: int) -> None:
 
 def memory() -> None:
     _, margin = problem()
-    population = PlainPopulation(DIMENSION, np.random.default_rng(0), ThreadScorer(), 10**7, 10**7)
+    population = MonteCarloPopulation(DIMENSION, np.random.default_rng(0), ThreadScorer(), 10**7, 10**7)
     with serial_libraries():
         seconds, _ = time.perf_counter(), population.assess(margin)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

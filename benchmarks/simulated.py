@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from limen.actors.coordinator import Coordinator
-from limen.actors.keeper import Keeper
-from limen.engine.methods.catalogue import preset
-from limen.engine.methods.protocol import Context, Outcome
+from limen.actors.journal_writer import JournalWriter
+from limen.engine.core.method import Outcome
+from limen.engine.core.runs import Runs
+from limen.engine.methods.context import Context
+from limen.engine.methods.registry import build_method
 from limen.engine.models.evaluation import Task
 from limen.engine.store.folder import RunFolder
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
-from limen.surrogate import ledger_of
+from limen.results.fitted_surrogate import ledger_of
 
 
 class SimulatedWorkers:
@@ -68,6 +69,6 @@ class SimulatedWorkers:
 
 def simulate(study: Study, workers: SimulatedWorkers, out: Path, seed: int) -> tuple[Outcome, Runs]:
     folder, ledger = RunFolder(out), ledger_of(study, Runs.join([]))
-    method = preset(study.method.name).build(study, study.method, Context(seed, ledger))
-    with folder.claimed(), closing(Keeper(folder)) as keeper:
-        return Coordinator(study, method, workers, keeper, ledger, lambda *_: None).run(), folder.runs()
+    method = build_method(study, Context(seed, ledger))
+    with folder.claimed(), closing(JournalWriter(folder)) as writer:
+        return Coordinator(study, method, workers, writer, ledger, lambda *_: None).run(), folder.runs()

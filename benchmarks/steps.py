@@ -5,11 +5,12 @@ import time
 import numpy as np
 
 import limen
+from limen.engine.core.method import UNASKED
+from limen.engine.core.runs import Runs
+from limen.engine.methods.context import Context
 from limen.engine.methods.presets import auto
-from limen.engine.methods.protocol import UNASKED, Context
 from limen.engine.models.evaluation import Task
 from limen.engine.store.ledger import Ledger
-from limen.engine.store.runs import Runs
 
 NAMES = [f"x{i}" for i in range(10)]
 STUDY = limen.Study(

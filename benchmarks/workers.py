@@ -15,8 +15,8 @@ import numpy as np
 import limen
 from benchmarks.reliability import Record, load, problems, save
 from benchmarks.simulated import SimulatedWorkers, simulate
+from limen.engine.core.runs import Runs
 from limen.engine.store.folder import RunFolder
-from limen.engine.store.runs import Runs
 
 PROBLEM = next(problem for problem in problems() if problem.name == "four_branch_7")
 

@@ -3,11 +3,23 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from limen import moved
+
 if TYPE_CHECKING:
-    from limen.asking import ask
-    from limen.design.optimizing import optimize
-    from limen.design.optimum import Optimum
-    from limen.engine.errors import InputError, SolverError
+    from limen.api.ask import ask
+    from limen.api.contracts import check_learning_function, check_stopping_rule, check_surrogate
+    from limen.api.load import load
+    from limen.api.optimize import optimize
+    from limen.api.optimum import Optimum
+    from limen.api.result import Result
+    from limen.api.run import run
+    from limen.api.study_source import load_study
+    from limen.api.sweep import Sweep, sweep
+    from limen.api.tell import tell
+    from limen.engine.core.errors import InputError, SolverError
+    from limen.engine.core.learning_function import Candidates, LearningFunction
+    from limen.engine.core.stopping_rule import LearningState, StoppingRule
+    from limen.engine.core.surrogate import Posterior, Surrogate, TrainingData
     from limen.engine.inputs.families import (
         GEV,
         Beta,
@@ -19,37 +31,43 @@ if TYPE_CHECKING:
         Uniform,
         Weibull,
     )
-    from limen.engine.models.external import External
+    from limen.engine.models.external.program import External
     from limen.engine.models.manual import Manual
     from limen.engine.study.fidelity import Fidelity
     from limen.engine.study.study import Study
-    from limen.loading import load_study
-    from limen.reopening import load
-    from limen.result import Result
-    from limen.running import run
-    from limen.sweeping import Sweep, sweep
-    from limen.telling import tell
+    from limen.engine.surrogates.gpytorch_adapter import GPyTorchSurrogate
 
 __all__ = [
     "GEV",
     "Beta",
+    "Candidates",
     "Exponential",
     "External",
     "Fidelity",
+    "GPyTorchSurrogate",
     "Gamma",
     "Gumbel",
     "InputError",
+    "LearningFunction",
+    "LearningState",
     "Lognormal",
     "Manual",
     "Normal",
     "Optimum",
+    "Posterior",
     "Result",
     "SolverError",
+    "StoppingRule",
     "Study",
+    "Surrogate",
     "Sweep",
+    "TrainingData",
     "Uniform",
     "Weibull",
     "ask",
+    "check_learning_function",
+    "check_stopping_rule",
+    "check_surrogate",
     "load",
     "load_study",
     "optimize",
@@ -59,22 +77,29 @@ __all__ = [
 ]
 
 _HOMES = {
-    "asking": "ask",
-    "design.optimizing": "optimize",
-    "design.optimum": "Optimum",
-    "engine.errors": "InputError SolverError",
+    "api.ask": "ask",
+    "api.contracts": "check_learning_function check_stopping_rule check_surrogate",
+    "api.load": "load",
+    "api.optimize": "optimize",
+    "api.optimum": "Optimum",
+    "api.result": "Result",
+    "api.run": "run",
+    "api.study_source": "load_study",
+    "api.sweep": "Sweep sweep",
+    "api.tell": "tell",
+    "engine.core.errors": "InputError SolverError",
+    "engine.core.learning_function": "Candidates LearningFunction",
+    "engine.core.stopping_rule": "LearningState StoppingRule",
+    "engine.core.surrogate": "Posterior Surrogate TrainingData",
     "engine.inputs.families": "GEV Beta Exponential Gamma Gumbel Lognormal Normal Uniform Weibull",
-    "engine.models.external": "External",
+    "engine.models.external.program": "External",
     "engine.models.manual": "Manual",
     "engine.study.fidelity": "Fidelity",
     "engine.study.study": "Study",
-    "loading": "load_study",
-    "reopening": "load",
-    "result": "Result",
-    "running": "run",
-    "sweeping": "Sweep sweep",
-    "telling": "tell",
+    "engine.surrogates.gpytorch_adapter": "GPyTorchSurrogate",
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:
@@ -82,7 +107,7 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(importlib.import_module(f"limen.{module}"), name)
-    raise AttributeError(f"module 'limen' has no attribute {name!r}")
+    return moved.moved_attribute(__name__, name)
 
 
 def __dir__() -> list[str]:

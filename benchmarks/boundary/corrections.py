@@ -16,15 +16,15 @@ import limen
 from benchmarks.boundary.sampling import stresses
 from benchmarks.boundary.timing import means, side_by_side
 from benchmarks.reliability import RESULTS
-from limen.engine.arrays import Array
-from limen.engine.learning.designs import first_design
-from limen.engine.methods.corrections.analysis import Analysis
-from limen.engine.methods.corrections.margins import CorrectedMargins
-from limen.engine.methods.corrections.options import CorrectionOptions
-from limen.engine.methods.corrections.pairs import Pairs
-from limen.engine.methods.protocol import Outcome
-from limen.engine.methods.scripted import Book, Scripted
+from limen.engine.core.arrays import Array
+from limen.engine.core.method import Outcome
+from limen.engine.learning.first_designs import first_design
+from limen.engine.methods.published.corrections.analysis import Analysis
+from limen.engine.methods.published.corrections.margins import CorrectedMargins
+from limen.engine.methods.published.corrections.pairs import Pairs
+from limen.engine.methods.scripted import RunCache, Scripted
 from limen.engine.models.evaluation import Task
+from limen.engine.study.method_options.corrections import CorrectionOptions
 from limen.engine.surrogates.corrected import Corrected
 from limen.engine.surrogates.validation import scores
 from limen.studies.i_beam.model import meshed
@@ -60,7 +60,7 @@ def _models(study: limen.Study, x: Array, solved: Solved) -> dict[str, Model]:
 
 def _analysed(study: limen.Study, model: Model) -> tuple[float, float]:
     """FORM's probability and SORM's."""
-    analysis = Analysis(Book(study), model.mesh or "coarse", OPTIONS, 0)
+    analysis = Analysis(RunCache(study), model.mesh or "coarse", OPTIONS, 0)
     method = Scripted(analysis.book, analysis.of(CorrectedMargins(study, [model.stress])))
     while not isinstance(reply := method.ask(1), Outcome):
         for request in reply:

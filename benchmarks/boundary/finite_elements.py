@@ -8,7 +8,7 @@ import skfem
 from scipy.spatial import Delaunay
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 TIP, WEB, STRAIGHT, FILLET, TOP, HOLE = 10.0, 3.0, 8.0, 2.0, 14.0, 1.2
 UNDER, CENTRE = STRAIGHT + FILLET, np.array([WEB + FILLET, STRAIGHT])

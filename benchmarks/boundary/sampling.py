@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 import limen
 from benchmarks.boundary.timing import solved
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.models.evaluation import Task
 
 _LEVELS = np.linspace(-9, 9, 361)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import limen
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
 
 

@@ -14,8 +14,8 @@ import limen
 from benchmarks.meshes.records import show
 from benchmarks.panel.answers import FOLDER
 from benchmarks.panel.runs import mesh_of, run, study
-from limen.engine.arrays import Array
 from limen.engine.comparison.agreement import agreement
+from limen.engine.core.arrays import Array
 
 CANDIDATES, RUNS, REFINED = 100_000, 12, 3
 SPREAD = 1.3

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 import limen
 from benchmarks.reliability import Record, load, save
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.studies.wind_turbine import model
 
 STUDY, OUTPUTS = "wind_turbine", ("stress", "deflection")

@@ -10,7 +10,7 @@ import limen
 from benchmarks.meshes.records import show
 from benchmarks.reliability import RESULTS, Record
 from benchmarks.turbine.records import STUDY, normal_points, remembered, solved, spread
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 FACTORS = {"ultimate": "gamma_s", "serviceability": "gamma_d"}
 _ON_LOADS = ("chi_site", "chi_aero", "chi_dyn", "chi_mat", "chi_wind", "chi_sim")

@@ -12,7 +12,7 @@ from benchmarks.meshes.records import show
 from benchmarks.reliability import Record
 from benchmarks.turbine.records import OUTPUTS, STUDY, remembered, spread
 from benchmarks.turbine.reference import FACTORS, conditional
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 _METHODS: dict[str, dict[str, Any]] = {
     "bfmt-dnn, tuned": {"name": "bfmt-dnn", "tune": True, "trials": 10},

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.intervals import Interval
-from limen.engine.bounds.outputs import any_bounded, bound_names
-from limen.engine.errors import InputError
-from limen.engine.store.runs import Runs
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.runs import Runs
+from limen.engine.models.output_bounds import any_bounded, bound_names
 from limen.engine.study.mesh import SIZE
 from limen.engine.study.study import Study
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.enclosures import allowance, described, enclosure
 from limen.engine.bounds.intervals import Interval
-from limen.engine.errors import InputError
-from limen.engine.store.runs import Runs
-from limen.engine.study.monotony import DIRECTIONS
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.runs import Runs
+from limen.engine.study.monotonicity import DIRECTIONS
 from limen.engine.study.study import Study
 
 _MOST_RUNS = 1000

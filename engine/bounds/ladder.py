@@ -2,21 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.enclosures import enclosure, places
-from limen.engine.bounds.outputs import any_bounded
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.keywords import Refinement
+from limen.engine.core.runs import Runs
 from limen.engine.models.manual import Manual
-from limen.engine.store.runs import Runs
+from limen.engine.models.output_bounds import any_bounded
 from limen.engine.study.mesh import ADAPTIVE, SIZE
 from limen.engine.study.study import Study
-
-Refinement = Literal["predicted", "ladder", "adaptive"]
 
 _STEP = 0.75
 """A predicted size is at most this share of the last, so that a run of small steps costs a bounded sum."""
@@ -24,7 +22,7 @@ _USUAL_RATE = 2.0
 
 
 @dataclass(frozen=True)
-class Rung:
+class MeshLevel:
     fidelity: str
     size: float | None = None
     adaptive: bool = False
@@ -34,9 +32,9 @@ class Rung:
         return {} if self.size is None else {SIZE: self.size} | ({ADAPTIVE: 1.0} if self.adaptive else {})
 
 
-def rungs_of(study: Study, adaptive: bool = False) -> list[Rung]:
+def mesh_levels(study: Study, adaptive: bool = False) -> list[MeshLevel]:
     return [
-        Rung(fidelity.name, size, adaptive)
+        MeshLevel(fidelity.name, size, adaptive)
         for fidelity in study.fidelities
         for size in (fidelity.mesh.sizes if fidelity.mesh else [None])
     ]
@@ -49,7 +47,7 @@ class Ladder:
         self._study, self._continuous = study, refine != "ladder"
         if refine == "adaptive":
             _check_adaptive(study)
-        self.rungs = rungs_of(study, refine == "adaptive")
+        self.rungs = mesh_levels(study, refine == "adaptive")
         for fidelity in study.fidelities:
             if fidelity.model.outputs and not any_bounded(study.outputs, fidelity.model.outputs):
                 self.drop(fidelity.name)
@@ -58,7 +56,7 @@ class Ladder:
         """For a fidelity that gives no bounds. The last rung stays, since it is then the truth."""
         self.rungs = [rung for rung in self.rungs[:-1] if rung.fidelity != fidelity] + self.rungs[-1:]
 
-    def finer(self, rung: Rung, runs: Runs, narrowing: float | None = None) -> Rung | None:
+    def finer(self, rung: MeshLevel, runs: Runs, narrowing: float | None = None) -> MeshLevel | None:
         """The rung to try next, if any. Where a size can be predicted, it is the one at which the bounds
         should be ``narrowing`` times as wide: h' = h narrowing^(1/rate) (Mell, Rey and Schoefs, eq. 32)."""
         after = [other for other in self.rungs if self._rank(other) > self._rank(rung)]
@@ -68,12 +66,12 @@ class Ladder:
         assert rung.size is not None
         size = rung.size * min(narrowing ** (1 / self.rate(rung.fidelity, runs)), _STEP)
         size = mesh.finest if size * math.sqrt(_STEP) < mesh.finest else float(f"{size:.3g}")
-        return Rung(rung.fidelity, size, rung.adaptive)
+        return MeshLevel(rung.fidelity, size, rung.adaptive)
 
-    def _rank(self, rung: Rung) -> tuple[int, float]:
+    def _rank(self, rung: MeshLevel) -> tuple[int, float]:
         return [fidelity.name for fidelity in self._study.fidelities].index(rung.fidelity), -(rung.size or 0)
 
-    def choices(self) -> list[Rung]:
+    def choices(self) -> list[MeshLevel]:
         """Coarsest first, and in the smallest steps that ``finer`` takes."""
         found = [self.rungs[0]]
         while rung := self.finer(found[-1], Runs.join([]), 1.0):
@@ -95,7 +93,7 @@ class Ladder:
             return _USUAL_RATE
         return float(np.clip(np.mean(np.log(widths) @ sizes) / (sizes @ sizes), 0.25, 10))
 
-    def half_widths(self, rung: Rung, runs: Runs, x: Array) -> dict[str, Array] | None:
+    def half_widths(self, rung: MeshLevel, runs: Runs, x: Array) -> dict[str, Array] | None:
         """What to expect at solver points ``x``, from the nearest run of that fidelity if there is one."""
         runs, inputs = runs.take(runs.fidelity == rung.fidelity), self._study.solver_inputs
         if not len(runs):

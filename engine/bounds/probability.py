@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.envelope import Envelope
 from limen.engine.bounds.intervals import Interval, margin_interval
+from limen.engine.core.arrays import Array
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.study import Study
 

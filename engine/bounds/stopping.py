@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from limen.engine.bounds.surrogate import Bounded, Certain
-from limen.engine.estimators.protocol import Estimate
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.runs import Runs
 from limen.engine.learning.assessment import Assessment, error_scale
-from limen.engine.learning.stopping import StoppingRule
-from limen.engine.store.runs import Runs
+from limen.engine.learning.stopping_criterion import StoppingCriterion
+from limen.engine.learning.stopping_rules import DescribedRule
 
 _FLOOR = 0.8
 """Learning ends once this share of the doubt is beyond the reach of any run."""
@@ -16,17 +17,18 @@ _FLOOR = 0.8
 
 @dataclass
 class OrAtFloor:
-    rule: StoppingRule
+    """Stops when ``criterion`` is met, or when the finest mesh's bounds leave no run anything to teach."""
+
+    criterion: StoppingCriterion
     floored: bool = False
     """Whether the floor has ever stood in for the rule."""
-    blind = False  # ``owned_up`` looks at the interval, and names the mesh as the cause.
 
     @property
-    def reason(self) -> str:
-        return self.rule.reason
+    def rule(self) -> DescribedRule:
+        return self.criterion.rule
 
     def met(self, assessment: Assessment, runs: Runs) -> bool:
-        if self.rule.met(assessment, runs):
+        if self.criterion.met(assessment, runs):
             return True
         stuck = _at_floor(assessment)
         self.floored |= stuck

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.enclosures import enclosure
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.store.runs import Runs
 from limen.engine.surrogates.ensemble import Blend, Ensemble
 from limen.engine.surrogates.kriging import Kriging
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import Scaled
 
 FINAL = "<no finer mesh>"
@@ -31,7 +31,7 @@ _MOST_DISCOUNT = 30.0
 class Bounded:
     """``middle`` and its common mesh error. ``floor`` is the part of that which no mesh can remove."""
 
-    middle: Posterior
+    middle: FullPosterior
     shift: Callable[[Array], Array]
     floor: Callable[[Array], Array]
 
@@ -105,7 +105,7 @@ class BoundedSurrogate:
         self._names, self._output, self._ensemble = inputs.names, output, Ensemble(inputs, output, signed)
         self._last: Bounded | None = None
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         x, y, (low, high) = runs.points(self._names), runs.output(self._output), enclosure(runs, self._output)
         half, final = (high - low) / 2, runs.controls.get(FINAL, 0) == 1
         if not half.any():

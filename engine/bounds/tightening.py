@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from limen.engine.arrays import Array
 from limen.engine.bounds.envelope import Envelope, below
 from limen.engine.bounds.intervals import Interval, margin_interval
-from limen.engine.bounds.ladder import Ladder, Rung
+from limen.engine.bounds.ladder import Ladder, MeshLevel
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.estimators.mixture import Mixture, defended
 from limen.engine.learning.assessment import Assessment
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
-from limen.engine.surrogates.protocol import Posterior
 
 _POPULATION, _UNDECIDED, _CANDIDATES = 40_000, 2500, 300
 _REACH = 1.5
@@ -84,11 +84,11 @@ class Tightener:
     def choose(
         self,
         envelopes: Mapping[str, Envelope],
-        posteriors: Mapping[str, Posterior],
+        posteriors: Mapping[str, FullPosterior],
         runs: Runs,
         aim: float,
         count: int,
-    ) -> tuple[Rung, Array]:
+    ) -> tuple[MeshLevel, Array]:
         """A mesh, and up to ``count`` solver points to run on it, to bring the looseness down to ``aim``."""
         open_ = self._open(envelopes)
         if not len(open_.x):
@@ -116,7 +116,7 @@ class Tightener:
 
     def _mesh(
         self, open_: _Open, means: Mapping[str, Array], runs: Runs, aim: float
-    ) -> tuple[Rung, dict[str, Array]]:
+    ) -> tuple[MeshLevel, dict[str, Array]]:
         """The coarsest whose bounds, were they known everywhere, would take up half of ``aim``."""
         widths = {name: np.zeros(len(open_.x)) for name in means}
         for rung in self._ladder.choices():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import pearsonr
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 LEAST_PAIRS = 5
 _SHUFFLES = 499

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.diagnostics.jumps import JUMP_RATIO
 from limen.engine.study.study import Study
 

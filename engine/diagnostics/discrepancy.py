@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 _CLOSE = 0.02
 """Two ratios within this share are one factor: a table's rounding and a solver's noise are smaller."""

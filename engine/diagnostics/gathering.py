@@ -2,13 +2,13 @@
 
 from collections import Counter
 
+from limen.engine.core.runs import Runs
 from limen.engine.diagnostics.jumps import jump_warnings
 from limen.engine.diagnostics.median import median_warnings
 from limen.engine.diagnostics.no_effect import no_effect_warnings
 from limen.engine.diagnostics.samples import samples_of, scales_of
 from limen.engine.diagnostics.unread import unread_warnings
 from limen.engine.diagnostics.wording import warning
-from limen.engine.store.runs import Runs
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import quoted
 from limen.engine.diagnostics.samples import Sample, Scale, spread_rows
 from limen.engine.diagnostics.wording import of_fidelity, warning, without_repeats
-from limen.engine.errors import quoted
 from limen.engine.study.study import Study
 
 JUMP_RATIO = 100.0

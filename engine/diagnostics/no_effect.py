@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import quoted
 from limen.engine.diagnostics.pairs import repeats, single_moves
 from limen.engine.diagnostics.regression import NEGLIGIBLE, has_slope, independent_of
 from limen.engine.diagnostics.samples import Sample, Scale, spread_rows
 from limen.engine.diagnostics.wording import listed, of_fidelity, warning
-from limen.engine.errors import quoted
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.study.study import Study
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.diagnostics.samples import Sample
 
 

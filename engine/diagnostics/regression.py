@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.diagnostics.samples import Scale, spread_rows
 
 NEGLIGIBLE = 1e-3

@@ -12,14 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import FORMAT_1, IMPORTED, LOST, REFUSED, Runs
 from limen.engine.diagnostics.discrepancy import likely_cause
-from limen.engine.methods.digits import Digits
-from limen.engine.models.external import External
+from limen.engine.models.digits import Digits
+from limen.engine.models.external.program import External
 from limen.engine.models.manual import Manual
-from limen.engine.models.python import PythonSolver
+from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.store.refusal import Refusal
-from limen.engine.store.runs import FORMAT_1, IMPORTED, LOST, REFUSED, Runs
 from limen.engine.study.reuse import point_keys, usable_runs
 from limen.engine.study.study import Study
 

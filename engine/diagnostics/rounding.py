@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from limen.engine.store.runs import Runs
+from limen.engine.core.runs import Runs
 from limen.engine.study.study import Study
 
 _COARSE = 0.1

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.models.derivatives import ORDER, is_derivative
-from limen.engine.store.runs import Runs
 from limen.engine.study.mesh import SIZE
 from limen.engine.study.study import Study
 

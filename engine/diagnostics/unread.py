@@ -2,9 +2,9 @@
 
 import inspect
 
+from limen.engine.core.errors import nearest, quoted
 from limen.engine.diagnostics.wording import listed
-from limen.engine.errors import nearest, quoted
-from limen.engine.models.python import PythonSolver
+from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.study import Study
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from limen.engine.errors import quoted
+from limen.engine.core.errors import quoted
 from limen.engine.study.study import Study
 
 _EVIDENCE = " Evidence: "

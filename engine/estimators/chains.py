@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Sampler
 from limen.engine.estimators.protocol import Query, Search
 
-Sampler = Literal["conditional", "delayed-rejection"]
 _TARGET_ACCEPTANCE = 0.44
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.estimators.protocol import Query, Search
 
 _LEAST_STEP = math.e / 300

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.estimators.differences import Derivatives, Slope
 from limen.engine.estimators.protocol import Query, Search
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
 from limen.engine.estimators.mixture import defended, find_modes
 from limen.engine.estimators.monte_carlo import monte_carlo
-from limen.engine.estimators.protocol import Estimate, Query, Search, sampled_estimate
-from limen.engine.estimators.subset import descend, none_found
+from limen.engine.estimators.protocol import Query, Search, sampled_estimate
+from limen.engine.estimators.subset import none_found, run_subset_levels
 
 _REMEMBERED = 20_000
 
@@ -22,7 +23,7 @@ def importance_sampling(
     A round's density depends on earlier rounds alone, so each is unbiased, and they pool by size. The
     first only adapts.
     """
-    pilot = yield from descend(dimension, rng, size, length=5)
+    pilot = yield from run_subset_levels(dimension, rng, size, length=5)
     if pilot.pf == 0:
         return none_found(pilot)
     spent = pilot.size * pilot.levels

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 _MOST_MODES = 24
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betaincinv
 
-from limen.engine.estimators.protocol import Z95, Estimate, Query, Search
+from limen.engine.core.estimate import Estimate
+from limen.engine.estimators.protocol import Z95, Query, Search
 
 _FIRST_BATCH = 200
 _MOST_VALUES = 2_000_000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 
 def beyond_all(alphas: Array, betas: Array) -> float:

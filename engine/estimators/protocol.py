@@ -4,25 +4,14 @@ So one piece of code serves a solver, where the margins arrive much later, and a
 """
 
 import math
-from collections.abc import Callable, Generator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeVar
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
 
 Z95 = 1.959963984540054
 """Φ⁻¹(0.975)."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    pf: float | None = None
-    interval: tuple[float, float] | None = None
-    """At 95%."""
-    converged: bool = False
-    reason: str = ""
-    details: Mapping[str, Any] = field(default_factory=dict)
-    """Plain data that belongs to one method."""
 
 
 def sampled_estimate(pf: float, cov: float, unknown: float, tolerance: float) -> Estimate:

@@ -1,16 +1,14 @@
 """SORM: the probability beyond a paraboloid that touches the limit state at its design point."""
 
 import math
-from typing import Literal
 
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtr
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import SormFormula
 from limen.engine.estimators.form import DesignPoint
-
-Formula = Literal["breitung", "hohenbichler", "tvedt"]
 
 
 def curvatures(point: DesignPoint, hessian: Array) -> Array:
@@ -19,7 +17,7 @@ def curvatures(point: DesignPoint, hessian: Array) -> Array:
     return np.linalg.eigvalsh(tangents.T @ hessian @ tangents) / np.linalg.norm(point.slope.gradient)
 
 
-def second_order(beta: float, kappa: Array, formula: Formula) -> float | None:
+def second_order(beta: float, kappa: Array, formula: SormFormula) -> float | None:
     """None where the curvature is too strong for the formula. If the origin fails, it gives survival."""
     if beta < 0:
         survival = second_order(-beta, -kappa, formula)

@@ -6,17 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.estimators.chains import Sampler, run_chains
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.keywords import Sampler
+from limen.engine.estimators.chains import run_chains
 from limen.engine.estimators.monte_carlo import binomial_interval
-from limen.engine.estimators.protocol import Estimate, Query, Search, reduced, sampled_estimate
+from limen.engine.estimators.protocol import Query, Search, reduced, sampled_estimate
 
 LEAST_PROBABILITY = 1e-18
 """The descent gives up below this."""
 
 
 @dataclass(frozen=True)
-class Descent:
+class SubsetLevels:
     pf: float
     cov: float
     """Au and Beck's coefficient of variation."""
@@ -47,9 +49,9 @@ def level_variance(hits: Array) -> float:
     return (1 - p) / (hits.size * p) * (1 + max(2 * sum(lags) / (p * (1 - p)), 0))
 
 
-def descend(
+def run_subset_levels(
     dimension: int, rng: np.random.Generator, size: int, length: int = 10, sampler: Sampler = "conditional"
-) -> Search[Descent]:
+) -> Search[SubsetLevels]:
     """One pass with about ``size`` points a level. Each level keeps one in ``length``."""
     chains = max(size // length, 2)
     size = chains * length
@@ -74,7 +76,7 @@ def descend(
         unknown = max(unknown, probability * walk.unknown)
     failed = g <= 0
     shares = np.bincount(family[failed]) / max(failed.sum(), 1)
-    return Descent(
+    return SubsetLevels(
         pf=probability * float(failed.mean()),
         cov=math.sqrt(variance + level_variance(failed.reshape(shape))),
         family_cov=math.sqrt(max(shares @ shares - 1 / size, 0)),
@@ -86,7 +88,7 @@ def descend(
     )
 
 
-def none_found(descent: Descent) -> Estimate:
+def none_found(descent: SubsetLevels) -> Estimate:
     reached = max(binomial_interval(0, max(descent.size // 10, 1))[1] * descent.reached, 1e-10)
     reason = "no failure was found, so the interval is an upper bound"
     return Estimate(0.0, (0.0, min(reached + descent.unknown, 1.0)), False, reason)
@@ -96,10 +98,10 @@ def subset_simulation(
     dimension: int, rng: np.random.Generator, tolerance: float, size: int, sampler: Sampler, most: int
 ) -> Search[Estimate]:
     """Growing passes, pooled, until the interval is within ``tolerance`` or ``most`` points are spent."""
-    passes: list[Descent] = []
+    passes: list[SubsetLevels] = []
     estimate, spent = Estimate(), 0
     while True:
-        last = yield from reduced(descend(dimension, rng, size, sampler=sampler), so_far=estimate)
+        last = yield from reduced(run_subset_levels(dimension, rng, size, sampler=sampler), so_far=estimate)
         passes.append(last)
         sizes = np.array([one.size for one in passes])
         shares = sizes / sizes.sum()

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
-from limen.engine.extremes.series import DatedSeries
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.tables.dated_series import DatedSeries
 
 _LEAST_PAIRS = 10
 _HOUR = 3600

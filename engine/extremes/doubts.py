@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.extremes.blocks import Blocks
 from limen.engine.extremes.fit import REGULAR_SHAPE, Fit
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import optimize, special
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
 from limen.engine.extremes.gev import Gev
 from limen.engine.extremes.likelihood import BOUNDS, SHAPES, Likelihood, gradient
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 
 @dataclass(frozen=True)

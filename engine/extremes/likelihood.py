@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.extremes.gev import Gev
 
 SHAPES = (-0.99, 1.0)

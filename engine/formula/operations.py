@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 
 def _comparison(test: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:

@@ -4,11 +4,11 @@ import math
 import re
 from typing import NoReturn
 
-from limen.engine import limits
-from limen.engine.errors import InputError, advice, quoted
+from limen.engine.core import limits
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.validation import located
 from limen.engine.formula.expression import Apply, Expression, Step
 from limen.engine.formula.operations import COMPARISONS, FUNCTIONS
-from limen.engine.validation import located
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")

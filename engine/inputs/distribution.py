@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError, quoted
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.validation import check_keys, finite_number, number_or_infinity
 from limen.engine.inputs.marginal import Marginal
-from limen.engine.validation import check_keys, finite_number, number_or_infinity
 
 _MOMENTS = ("mean", "std", "cov")
 _POSITIVE = ("std", "cov", "sigma", "scale", "rate", "alpha", "beta")

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import optimize, special, stats
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
 from limen.engine.inputs.distribution import Distribution, require_order
 
 Parameters = dict[str, float]

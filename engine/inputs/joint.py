@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.inputs.marginal import Marginal
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
 
 _REACH = 37.0  # Φ(-37) is about the smallest normal float64.
 

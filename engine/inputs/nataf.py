@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import optimize
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
 from limen.engine.inputs.marginal import Marginal
 
 Pairs = Mapping[tuple[str, str], float]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture
 from limen.engine.estimators.protocol import Z95
 from limen.engine.learning.margin import Joint, Margin

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.bounds.outputs import nearest_allowed
-from limen.engine.store.runs import Runs
-from limen.engine.surrogates.protocol import Posterior
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
+from limen.engine.models.output_bounds import nearest_allowed
 
 _MEMORY = 0.85
 _WORST = 4.0
@@ -20,7 +20,7 @@ class Calibration:
     def __init__(self) -> None:
         self._squares = self._weight = 0.0
 
-    def observe(self, posteriors: Mapping[str, Posterior], x: Array, runs: Runs) -> None:
+    def observe(self, posteriors: Mapping[str, FullPosterior], x: Array, runs: Runs) -> None:
         errors = np.zeros(len(runs))
         for name, posterior in posteriors.items():
             mean, deviation = posterior.predict(x)

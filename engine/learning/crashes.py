@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
 from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import LimitStates

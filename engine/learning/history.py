@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.learning.spending import Order, Spending
-from limen.engine.methods.protocol import Request
-from limen.engine.store.runs import Runs
+from limen.engine.core.arrays import Array
+from limen.engine.core.method import Request
+from limen.engine.core.runs import Runs
+from limen.engine.learning.allocation import Allocation, Order
 from limen.engine.study.study import Study
 
 MOST_SAMPLES = 2000
@@ -15,8 +15,8 @@ MOST_SAMPLES = 2000
 
 
 class History:
-    def __init__(self, study: Study, spending: Spending) -> None:
-        self._study, self._spending = study, spending
+    def __init__(self, study: Study, allocation: Allocation) -> None:
+        self._study, self._spending = study, allocation
         self.good = self.trusted = self.failed = Runs.join([])
         self.pending: dict[int, Array] = {}
         """Points in the study's standard space, by ticket."""

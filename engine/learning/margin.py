@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.study import Study
-from limen.engine.surrogates.protocol import Posterior
 
 _REACH = 2.0
 _HUGE = 1e150
@@ -37,12 +37,12 @@ class Margin:
     constants: Mapping[str, float]
     solver_columns: list[int]
     limit_states: LimitStates
-    posteriors: Mapping[str, Posterior]
+    posteriors: Mapping[str, FullPosterior]
     inflation: float = 1.0
     """Multiplies every deviation, when the surrogate has been too sure of itself."""
 
     @classmethod
-    def of(cls, study: Study, posteriors: Mapping[str, Posterior]) -> "Margin":
+    def of(cls, study: Study, posteriors: Mapping[str, FullPosterior]) -> "Margin":
         columns = study.inputs.positions(study.solver_inputs.names)
         return cls(study.inputs, study.constants, columns, study.limit_states, posteriors)
 
@@ -72,7 +72,7 @@ class Margin:
         return means, deviations
 
     def _linearise(
-        self, u: Array, ask: Callable[[Posterior, Array], tuple[Array, Array]]
+        self, u: Array, ask: Callable[[FullPosterior, Array], tuple[Array, Array]]
     ) -> tuple[Array, Array, dict[str, Array]]:
         values, x = self._place(u)
         spreads = {}

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.learning.margin import Margin
 
 DOUBT = 4.5

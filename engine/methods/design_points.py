@@ -7,32 +7,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from limen.engine.arrays import Array
-from limen.engine.drivers.sensitivities import sensitivities
-from limen.engine.drivers.surrogate import named_point
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.keywords import SormFormula
+from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.differences import CentralDifferences, Derivatives
 from limen.engine.estimators.form import DesignPoint, find_design_points
 from limen.engine.estimators.planes import beyond_all, beyond_any
-from limen.engine.estimators.protocol import Estimate, Search, reduced
-from limen.engine.estimators.sorm import Formula, curvatures, second_order
+from limen.engine.estimators.protocol import Search, reduced
+from limen.engine.estimators.sorm import curvatures, second_order
 from limen.engine.methods.direct import Direct
-from limen.engine.methods.options import MethodOptions
-from limen.engine.methods.protocol import Method, Outcome
 from limen.engine.methods.solver_derivatives import DiagonalHessian, SolverDerivatives, useful_order
 from limen.engine.methods.systems import row
+from limen.engine.sensitivity.moments import sensitivities
+from limen.engine.sensitivity.on_surrogate import named_point
+from limen.engine.study.method_options.direct import FormOptions
 from limen.engine.study.study import Study
-from limen.engine.validation import Positive, PositiveCount
-
-
-class FormOptions(MethodOptions):
-    max_calls: Positive = 50_000
-    starts: PositiveCount = 3
-    """The first is the median point; the others look for further design points."""
-    max_iterations: PositiveCount = 50
 
 
 def on_solver(
-    study: Study, options: FormOptions, seed: int, formula: Formula | None, diagonal: bool = False
+    study: Study, options: FormOptions, seed: int, formula: SormFormula | None, diagonal: bool = False
 ) -> Method:
     def derivatives(index: int) -> Derivatives:
         differences = CentralDifferences(lambda: float(method.rounding()[index]))
@@ -49,7 +43,7 @@ def analyse(
     study: Study,
     options: FormOptions,
     seed: int,
-    formula: Formula | None,
+    formula: SormFormula | None,
     derivatives: Callable[[int], Derivatives],
 ) -> Search[Outcome]:
     """FORM, or SORM by ``formula``. Replies have a row for each limit state, and so has ``derivatives``."""
@@ -64,7 +58,7 @@ def _analyse_one(
     study: Study,
     options: FormOptions,
     rng: np.random.Generator,
-    formula: Formula | None,
+    formula: SormFormula | None,
     derivatives: Derivatives,
 ) -> Search[Outcome]:
     inputs = study.inputs
@@ -104,7 +98,7 @@ def _analyse_one(
     )
 
 
-def _corrected(form: Estimate, point: DesignPoint, kappa: Array, formula: Formula) -> Estimate:
+def _corrected(form: Estimate, point: DesignPoint, kappa: Array, formula: SormFormula) -> Estimate:
     details = {**form.details, "curvatures": kappa.tolist()}
     if (pf := second_order(point.beta, kappa, formula)) is None:
         reason = f"the limit state is too curved for {formula.title()}'s formula; this is FORM's value"

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.drivers.ranks import rank_correlations
-from limen.engine.estimators.protocol import Estimate, Query, Search
-from limen.engine.methods.digits import Digits
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import UNASKED, Outcome, Request
+from limen.engine.core.runs import Runs
+from limen.engine.estimators.protocol import Query, Search
 from limen.engine.methods.expansions import Expansion, Expansions
-from limen.engine.methods.protocol import UNASKED, Outcome, Request
 from limen.engine.models.derivatives import asking, orders
-from limen.engine.store.runs import Runs
+from limen.engine.models.digits import Digits
+from limen.engine.sensitivity.ranks import rank_correlations
 from limen.engine.study.study import Study
 
 _MEMORY = 100_000

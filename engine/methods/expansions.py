@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
 from limen.engine.models.derivatives import gradients, hessians, orders
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
 
 

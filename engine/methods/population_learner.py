@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from limen.engine.learning.designs import first_design
-from limen.engine.learning.functions import LearningFunction
-from limen.engine.learning.parts import Parts
-from limen.engine.learning.population import PlainPopulation
-from limen.engine.learning.spending import OneFidelity
-from limen.engine.learning.stopping import StoppingRule
-from limen.engine.methods.learner import Learner
-from limen.engine.methods.options import PopulationOptions
-from limen.engine.methods.protocol import Context
+from limen.engine.core.learning_function import LearningFunction
+from limen.engine.learning.allocation import OneFidelity
+from limen.engine.learning.components import LearnerComponents
+from limen.engine.learning.first_designs import first_design
+from limen.engine.learning.learner import Learner
+from limen.engine.learning.monte_carlo_population import MonteCarloPopulation
+from limen.engine.learning.stopping_criterion import ByRule
+from limen.engine.learning.stopping_rules import DescribedRule
+from limen.engine.methods.context import Context
+from limen.engine.methods.user_learner import with_user_components
+from limen.engine.sensitivity.on_surrogate import SurrogateSensitivity
+from limen.engine.study.method_options.common import PopulationOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.single import SingleKriging
 
@@ -22,22 +25,25 @@ def population_learner(
     *,
     initial: int,
     learning: LearningFunction | None,
-    stopping: StoppingRule,
+    stopping: DescribedRule,
     batch: int = 1,
     calibrated: bool = True,
 ) -> Learner:
     rng, dimension = np.random.default_rng(context.seed), study.inputs.dimension
-    parts = Parts(
+    components = LearnerComponents(
         design=first_design(options.design, initial, study.solver_inputs.dimension, rng),
         surrogates={
             o: SingleKriging(study.solver_inputs, o, options.kernel, options.trend) for o in study.outputs
         },
-        estimator=PlainPopulation(dimension, rng, context.scorer, options.population, options.max_population),
+        estimator=MonteCarloPopulation(
+            dimension, rng, context.scorer, options.population, options.max_population
+        ),
         learning=learning,
-        stopping=stopping,
+        stopping=ByRule(stopping, options.tolerance),
+        sensitivity=SurrogateSensitivity(),
         cov=options.sampling_cov,
-        spending=OneFidelity(study.top.name),
+        allocation=OneFidelity(study.top.name),
         batch=batch,
         calibrated=calibrated,
     )
-    return Learner(study, parts, rng)
+    return Learner(study, with_user_components(components, study, context.seed), rng)

@@ -6,27 +6,27 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.estimators.protocol import Estimate
-from limen.engine.methods.protocol import UNASKED, Method, Outcome, Request
+from limen.engine.core.arrays import Array
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import UNASKED, Method, Outcome, Request
+from limen.engine.core.runs import Runs
 from limen.engine.models.derivatives import orders
-from limen.engine.store.runs import Runs
 from limen.engine.study.study import Study
 
 Answers = list[tuple[Runs, Array]]
 Found = TypeVar("Found")
 
 
-class Stage(NamedTuple):
+class ScriptStep(NamedTuple):
     requests: list[Request]
     so_far: Estimate | None = None
     """What to report if no answer ever comes. None leaves the last one standing."""
 
 
-Script = Generator[Stage, Answers, Found]
+Script = Generator[ScriptStep, Answers, Found]
 
 
-class Book:
+class RunCache:
     """Every run that a script has been told of, in the store's order. Points are rows of solver inputs."""
 
     def __init__(self, study: Study) -> None:
@@ -71,7 +71,7 @@ class Book:
             if fresh := [key for key in dict.fromkeys(keys) if key not in tried]:
                 requests.append(Request(name, np.array(fresh), np.arange(len(fresh))))
         if requests:
-            yield Stage(requests)
+            yield ScriptStep(requests)
         return np.array([self.known(name, points) for name in fidelities])
 
     def through(self, method: Method, shown: bool) -> Script[Outcome]:
@@ -79,7 +79,7 @@ class Book:
         if len(runs := Runs.join(self.batches)):
             method.tell(runs, np.full(len(runs), UNASKED))
         while not isinstance(reply := method.ask(1), Outcome):
-            for answer in (yield Stage(reply, Estimate(method.so_far.pf) if shown else None)):
+            for answer in (yield ScriptStep(reply, Estimate(method.so_far.pf) if shown else None)):
                 method.tell(*answer)
         return reply
 
@@ -87,14 +87,14 @@ class Book:
 class Scripted:
     """Runs a script, and enters every run in its ``book``."""
 
-    def __init__(self, book: Book, script: Script[Outcome]) -> None:
-        self._book, self._script = book, script
+    def __init__(self, cache: RunCache, script: Script[Outcome]) -> None:
+        self._cache, self._script = cache, script
         self._answers: Answers | None = None
         self._waiting = 0
         self.so_far = Estimate()
 
     def tell(self, runs: Runs, tickets: Array) -> None:
-        self._book.batches.append(runs)
+        self._cache.batches.append(runs)
         if self._answers is not None:
             self._answers.append((runs, tickets))
             self._waiting -= int(np.sum(tickets != UNASKED))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.estimators.differences import CentralDifferences, Derivatives, Slope
 from limen.engine.estimators.protocol import Query, Search, drive
 from limen.engine.methods.direct import Direct

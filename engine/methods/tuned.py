@@ -5,34 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.engine.learning.parts import Parts
-from limen.engine.methods.careful import fails_by_sign
-from limen.engine.methods.learner import Learner
-from limen.engine.methods.options import MethodOptions
-from limen.engine.methods.protocol import Context, Outcome, Request
+from limen.engine.core.method import Outcome, Request
+from limen.engine.core.surrogate import RunSurrogate
+from limen.engine.learning.components import LearnerComponents
+from limen.engine.learning.learner import Learner
+from limen.engine.methods.context import Context
+from limen.engine.methods.default_learner import fails_by_sign
+from limen.engine.study.method_options.common import TuneOptions
 from limen.engine.study.study import Study
+from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 from limen.engine.surrogates.ensemble import Ensemble
-from limen.engine.surrogates.levels.surrogate import CoKriging
-from limen.engine.surrogates.protocol import Surrogate
 from limen.engine.tuning.kriging import TunedKriging
 from limen.engine.tuning.tuning import Tuning
-from limen.engine.validation import PositiveCount
 
 NOT_TUNED = "Nothing was tuned: there were too few runs, or this surrogate has no settings to search."
-
-
-class TuneOptions(MethodOptions):
-    tune: bool | None = None
-    """Whether to search for the surrogate's settings; if left out, when the solver is dear enough."""
-    trials: PositiveCount = 20
-    """Of each search."""
 
 
 def tuning_for(options: TuneOptions, context: Context) -> Tuning:
     return Tuning(context.tuner, context.folder, context.seed, options.tune, options.trials)
 
 
-def tuned_kriging(study: Study, output: str, inner: Surrogate, tuning: Tuning) -> Surrogate:
+def tuned_kriging(study: Study, output: str, inner: RunSurrogate, tuning: Tuning) -> RunSurrogate:
     """``inner`` itself, unless it is an ensemble that can take another member."""
     inputs, signed = study.solver_inputs, fails_by_sign(study, output)
     levels: Sequence[str] = [fidelity.name for fidelity in study.fidelities]
@@ -56,9 +49,13 @@ def with_tuning(outcome: Outcome, tuning: Tuning) -> Outcome:
 class TunedLearner(Learner):
     """Until a search is due, it does just what ``Learner`` does."""
 
-    def __init__(self, study: Study, parts: Parts, rng: np.random.Generator, tuning: Tuning) -> None:
-        surrogates = {name: tuned_kriging(study, name, s, tuning) for name, s in parts.surrogates.items()}
-        super().__init__(study, replace(parts, surrogates=surrogates), rng)
+    def __init__(
+        self, study: Study, components: LearnerComponents, rng: np.random.Generator, tuning: Tuning
+    ) -> None:
+        surrogates = {
+            name: tuned_kriging(study, name, s, tuning) for name, s in components.surrogates.items()
+        }
+        super().__init__(study, replace(components, surrogates=surrogates), rng)
         self._tuning = tuning
 
     def ask(self, idle: int) -> list[Request] | Outcome:

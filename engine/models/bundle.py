@@ -9,10 +9,10 @@ from functools import cached_property
 from glob import glob
 from pathlib import Path
 
-from limen.engine.errors import InputError, advice, quoted
-from limen.engine.processes.guard import guard
-from limen.engine.text import read_bytes
-from limen.engine.validation import located
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.text import read_bytes
+from limen.engine.core.validation import located
+from limen.engine.models.processes.guard import guard
 
 MOST_BYTES = 500_000_000
 

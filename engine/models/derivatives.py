@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.store.runs import Runs
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
 
 ORDER = "derivatives"
 """The control, and the solver's keyword, that holds the highest order wanted."""

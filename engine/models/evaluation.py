@@ -12,12 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from limen.engine.arrays import Array, Columns
-from limen.engine.models.calls import Caller
+from limen.engine.core.arrays import Array, Columns
+from limen.engine.core.runs import ERROR, INVALID, LOST, MISSING, OK, Runs, judge, repeated
 from limen.engine.models.declared_files import DeclaredFiles
-from limen.engine.models.exits import exits_explained
-from limen.engine.models.hosted import Hosted
-from limen.engine.models.shared_files import Sharing
+from limen.engine.models.processes.guard import adopting
+from limen.engine.models.processes.stderr import Listener, python_stderr, with_stream
+from limen.engine.models.python.calls import Caller
+from limen.engine.models.python.exits import exits_explained
+from limen.engine.models.python.shared_files import Sharing
+from limen.engine.models.python.subprocess_solver import SubprocessSolver
 from limen.engine.models.solver import (
     CannotRun,
     Program,
@@ -27,9 +30,6 @@ from limen.engine.models.solver import (
     VectorSolver,
     failure_text,
 )
-from limen.engine.processes.guard import adopting
-from limen.engine.processes.stderr import Listener, python_stderr, with_stream
-from limen.engine.store.runs import ERROR, INVALID, LOST, MISSING, OK, Runs, judge, repeated
 
 
 @dataclass(frozen=True)
@@ -169,14 +169,14 @@ class Evaluator:
         return not void
 
     @cached_property
-    def _runners(self) -> dict[Sharing | None, Hosted | Caller]:
+    def _runners(self) -> dict[Sharing | None, SubprocessSolver | Caller]:
         return {}
 
     def _runner(self, fidelity: str, site: Site) -> Program | Caller:
         if isinstance(self.solver, Program):
             return self.solver
         if site.sharing not in self._runners:
-            kind = Caller if self.timeout is None else Hosted
+            kind = Caller if self.timeout is None else SubprocessSolver
             self._runners[site.sharing] = kind(self.solver, fidelity, site.sharing)
         return self._runners[site.sharing]
 
@@ -195,7 +195,7 @@ class Evaluator:
         state, message = OK, ""
         returned: Mapping[str, float] = {}
         warnings: tuple[str, ...] = ()
-        if isinstance(runner, Hosted):
+        if isinstance(runner, SubprocessSolver):
             runner.start()
         runs.started[row], clock = time.time(), time.perf_counter()
         try:
@@ -213,14 +213,14 @@ class Evaluator:
         except (Exception, SystemExit) as error:
             state, message = ERROR, failure_text(error)
         runs.seconds[row] = time.perf_counter() - clock
-        if isinstance(runner, (Caller, Hosted)) and (waited := runner.waited):
+        if isinstance(runner, (Caller, SubprocessSolver)) and (waited := runner.waited):
             runs.started[row] += waited
             runs.seconds[row] -= waited
         for name, value in returned.items():
             if name not in outputs:
                 outputs[name] = np.full(task.count, np.nan)
             outputs[name][row] = value
-        said = runner.said if isinstance(runner, Hosted) else heard()
+        said = runner.said if isinstance(runner, SubprocessSolver) else heard()
         if state in (OK, MISSING, INVALID):
             # Only the outputs that the study needs decide.
             state, reason = judge(returned, self.needs)

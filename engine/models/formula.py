@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from limen.engine.arrays import Array, Columns
-from limen.engine.errors import InputError, advice
+from limen.engine.core.arrays import Array, Columns
+from limen.engine.core.errors import InputError, advice
 from limen.engine.formula.parser import parse_outputs
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from limen.engine.errors import InputError, advice, quoted
-from limen.engine.validation import check_keys, respelt
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.validation import check_keys, respelt
 
 NOT_LAUNCHED = "Limen cannot launch a manual solver. Use 'limen ask' and 'limen tell'."
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
-from limen.engine.arrays import Array, Columns
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array, Columns
+from limen.engine.core.errors import InputError
 
 
 @runtime_checkable

@@ -12,12 +12,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from limen.engine.errors import InputError
-from limen.engine.store.files import plain, write_json
+from limen.engine.core.errors import InputError
+from limen.engine.core.files import plain, write_json
+from limen.engine.core.runs import Runs
 from limen.engine.store.inbox import Inbox
 from limen.engine.store.journal import Journal, migrate, read_journal, read_runs
 from limen.engine.store.refusal import Refusal
-from limen.engine.store.runs import Runs
 
 FORMAT = 2
 _READABLE_FORMATS = (1, 2)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from limen.engine.arrays import Array
-from limen.engine.store.runs import FORMAT_1, IMPORTED, Runs, repeated
-from limen.engine.store.tables import from_table
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import FORMAT_1, IMPORTED, Runs, repeated
+from limen.engine.store.arrow import from_table
 
 _CHECK = "check"
 _MESSAGE_START = b"\xff\xff\xff\xff"

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from limen.engine.store.files import write_atomically
+from limen.engine.core.files import write_atomically
+from limen.engine.core.runs import Runs
 from limen.engine.store.journal import SUFFIX, as_stream, read_runs
-from limen.engine.store.runs import Runs
 
 
 @dataclass(frozen=True)

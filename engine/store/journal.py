@@ -9,11 +9,11 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from limen.engine.core.files import sync_folder, write_atomically
+from limen.engine.core.runs import Runs
 from limen.engine.store import format_1
-from limen.engine.store.files import sync_folder, write_atomically
+from limen.engine.store.arrow import from_table, to_batch
 from limen.engine.store.records import encode_record, sound_records, stream_head
-from limen.engine.store.runs import Runs
-from limen.engine.store.tables import from_table, to_batch
 
 SUFFIX = ".arrows"
 _ORIGINALS = "format-1"

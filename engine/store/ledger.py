@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from limen.engine.core.runs import REFUSED, Runs
 from limen.engine.models.derivatives import ORDER, orders
-from limen.engine.store.runs import REFUSED, Runs
 
 _TIMED = 101
 _PAUSE = 0.05

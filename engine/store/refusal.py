@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from limen.engine.store.runs import REFUSED, Runs
+from limen.engine.core.runs import REFUSED, Runs
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from limen.engine.errors import InputError, advice, quoted
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.limits import check_limit
+from limen.engine.core.validation import Fraction, Positive, PositiveCount, Settings, finite_number, located
 from limen.engine.formula.expression import Apply, Expression
 from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
 from limen.engine.inputs.marginal import Marginal
-from limen.engine.limits import check_limit
 from limen.engine.study.design_variables import DesignVariable, read_design_variable
-from limen.engine.validation import Fraction, Positive, PositiveCount, Settings, finite_number, located
 
 _SIGNS = {">=": 1.0, ">": 1.0, "<=": -1.0, "<": -1.0}
 _HIGHEST_TARGET = 10.0

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from limen.engine.errors import InputError, advice, quoted
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.validation import check_keys, finite_number, located, respelt, spelling
 from limen.engine.inputs.distribution import Distribution, require_order
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.study.variables import KEY_ALIASES
-from limen.engine.validation import check_keys, finite_number, located, respelt, spelling
 
 KEYS = ["lower", "upper", "keep"]
 _SCATTERS = ("std", "cov")

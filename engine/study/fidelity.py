@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from limen.engine.core.validation import Count, Positive, PositiveCount, Settings
 from limen.engine.models.formula import FormulaSolver
-from limen.engine.models.python import PythonSolver
+from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.models.solver import Solver
 from limen.engine.store.ledger import Pricing
 from limen.engine.study.mesh import SIZE, MeshTable
-from limen.engine.validation import Count, Positive, PositiveCount, Settings
 
 
 def _as_solver(model: Any) -> Solver:

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from limen.engine.errors import InputError, quoted
-from limen.engine.models.external import External
-from limen.engine.models.filed import FiledSolver
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.validation import check_keys
+from limen.engine.models.external.program import External
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.models.manual import Manual
+from limen.engine.models.python.file_solver import FileSolver
 from limen.engine.models.solver import Solver
 from limen.engine.study.fidelity import Fidelity
-from limen.engine.validation import check_keys
 
 _KINDS = {
     "formula": [],
@@ -43,4 +43,4 @@ def _solver(kind: str, keys: dict[str, Any], folder: Path) -> Solver:
         return Manual.read(keys[kind])
     if not isinstance(text := keys[kind], str):
         raise InputError(f"{kind} = {quoted(text)} should be text in quotes.")
-    return FormulaSolver(text) if kind == "formula" else FiledSolver.read(text, folder, keys.get("files", ()))
+    return FormulaSolver(text) if kind == "formula" else FileSolver.read(text, folder, keys.get("files", ()))

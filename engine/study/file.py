@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine import limits
-from limen.engine.errors import InputError, quoted
+from limen.engine.core import limits
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.text import decode, is_unicode, read_bytes
+from limen.engine.core.validation import check_keys, located
 from limen.engine.study.fidelity_table import read_fidelity
 from limen.engine.study.overrides import apply_changes
 from limen.engine.study.spelling import KEYS, respelt_study
 from limen.engine.study.study import Study
 from limen.engine.study.toml_text import parse_toml
-from limen.engine.text import decode, is_unicode, read_bytes
-from limen.engine.validation import check_keys, located
+from limen.engine.study.user_components import UserComponent, is_user_component
 
 _CODE_PAGE = "%r is read as Windows-1252. If its names come out wrong, save it as UTF-8."
 
@@ -47,4 +48,8 @@ def study_from_table(table: Mapping[str, Any], folder: Path) -> Study:
         entry = {"name": "model" if len(tables) == 1 else f"level{index}", **entry}
         with located(f"fidelities.{entry['name']}"):
             fidelities.append(read_fidelity(entry, folder))
+    if isinstance(method := table.get("method"), Mapping):
+        with located("method"):
+            own = {k: UserComponent.read(k, v, folder) for k, v in method.items() if is_user_component(k, v)}
+        table = {**table, "method": {**method, **own}}
     return Study(**{**table, "fidelities": fidelities})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
 
 
@@ -45,3 +45,23 @@ class LimitStates:
 
     def only(self, name: str) -> "LimitStates":
         return LimitStates({name: self.expressions[name]})
+
+
+class SystemMargin:
+    """The least (or, in parallel, the greatest) margin, each over its spread at the first points.
+
+    The signs do not need that, but a search that follows the margin downhill would otherwise see only
+    the limit state with the smallest units.
+    """
+
+    def __init__(self, states: LimitStates) -> None:
+        self._states = states
+        self._spreads: Array | None = None
+
+    def __call__(self, margins: Array) -> Array:
+        if len(margins) == 1:
+            return margins[0]
+        if self._spreads is None:
+            finite = [values[np.isfinite(values)] for values in margins]
+            self._spreads = np.array([[np.std(v) or np.abs(v[0]) or 1.0 if len(v) else 1.0] for v in finite])
+        return self._states.combine(margins / self._spreads)

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.runs import Runs
+from limen.engine.core.validation import Positive, PositiveCount, Settings
 from limen.engine.models.manual import Manual
 from limen.engine.models.solver import Solver
-from limen.engine.store.runs import Runs
-from limen.engine.validation import Positive, PositiveCount, Settings
 
 SIZE = "mesh_size"
 """The solver's keyword, and the control under which each run's size is stored."""

@@ -4,14 +4,14 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from limen.engine.errors import InputError, advice, quoted
-from limen.engine.methods.catalogue import method_names, option_keys
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.validation import spelling
 from limen.engine.study import fidelity_table
 from limen.engine.study.design import DesignOptions
+from limen.engine.study.method_options.table import method_names, takes_option
 from limen.engine.study.spelling import ALIASES, KEYS, method_keys, method_name
 from limen.engine.study.toml_text import parse_toml
 from limen.engine.study.variables import parameter_name
-from limen.engine.validation import spelling
 
 _RIVALS = {"std": "cov", "cov": "std"}
 
@@ -46,8 +46,8 @@ def apply_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     method, name = changed.get("method"), method_name(changes.get("method.name"))
     if isinstance(method, dict) and name in method_names() and name != method.get("name", "auto"):
         # The file's options were written for another method: keep those that this one shares.
-        others = set(method_keys()) - set(option_keys(name))
-        changed["method"] = {key: value for key, value in method.items() if key not in others}
+        others = set(method_keys())
+        changed["method"] = {k: v for k, v in method.items() if k not in others or takes_option(name, k, v)}
     for key, value in changes.items():
         if key.startswith("design.target_beta."):
             _name_targets(changed)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from limen.engine.core.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.models.derivatives import orders
-from limen.engine.store.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.study.study import Study
 
 _KNOW_MESHES = ("auto", "mf-ak", "evofusion")

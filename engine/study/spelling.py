@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from limen.engine.methods.catalogue import method_names, option_keys
+from limen.engine.core.validation import located, respelt, spelling
 from limen.engine.study import fidelity_table
 from limen.engine.study.design import DesignOptions
+from limen.engine.study.method_options.table import method_names, option_keys
 from limen.engine.study.study import Study
 from limen.engine.study.variables import respelt_variable
-from limen.engine.validation import located, respelt, spelling
 
 KEYS = [key for key in inspect.signature(Study).parameters if key != "model"]
 ALIASES = {"variable": "variables", "fidelity": "fidelities", "correlations": "correlation"}

@@ -2,28 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.errors import InputError, advice, nearest, quoted
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError, advice, nearest, quoted
+from limen.engine.core.validation import finite_number, located
 from limen.engine.formula.expression import Apply, Expression
 from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.inputs.nataf import normal_correlation
-from limen.engine.methods.catalogue import read_options
 from limen.engine.models.evaluation import Evaluator
-from limen.engine.models.fingerprint import fingerprint_of
+from limen.engine.models.fingerprint.parts import fingerprint_of
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.mesh import default_controls, variables_taken
-from limen.engine.study.monotony import read_monotony
+from limen.engine.study.method_options.table import read_method
+from limen.engine.study.monotonicity import read_monotony
 from limen.engine.study.variables import read_correlation, read_variables
-from limen.engine.validation import finite_number, located
 
 
 class Study:
@@ -97,7 +98,7 @@ class Study:
                 monotone, self.outputs, list(self.variables), self.solver_inputs.names
             )
         with located("method"):
-            self.method = read_options(method)
+            self.method, self.components = read_method(method, Path.cwd())
 
     @property
     def top(self) -> Fidelity:
@@ -171,7 +172,9 @@ class Study:
             "system": "parallel" if self.limit_states.parallel else "series",
             "monotone": self.monotone,
             "solver_failure": self.solver_failure,
-            "method": self.method.model_dump(exclude_unset=True) | {"name": self.method.name},
+            "method": self.method.model_dump(exclude_unset=True)
+            | {"name": self.method.name}
+            | {key: component.name for key, component in self.components.items()},
         } | ({"design": self.design.describe()} if self.design else {})
 
     def __repr__(self) -> str:
@@ -248,8 +251,10 @@ def require_analysable(study: Study) -> None:
 
 def changed(study: Study, **arguments: Any) -> Study:
     """A new study, with some of the arguments of ``Study`` replaced."""
+    described = study.describe()
     own: dict[str, Any] = {"variables": study.variables, "fidelities": study.fidelities}
-    return Study(**study.describe() | own | arguments)
+    own["method"] = described["method"] | study.components
+    return Study(**described | own | arguments)
 
 
 def _read_fidelities(model: Any, fidelities: Sequence[Fidelity]) -> tuple[Fidelity, ...]:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from limen.engine.errors import InputError, quoted
+from limen.engine.core.errors import InputError, quoted
 
 # What a word processor or a web page puts in place of plain quotes, spaces and minus signs.
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u2009\u2212\u2013", '"""\'\'   --', "\u200b")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine import limits
-from limen.engine.errors import InputError, advice, quoted
+from limen.engine.core import limits
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.validation import check_keys, finite_number, located, respelt, spelling
 from limen.engine.formula.parser import NAME
 from limen.engine.inputs.families import FAMILIES
 from limen.engine.inputs.marginal import Marginal, from_scipy
-from limen.engine.validation import check_keys, finite_number, located, respelt, spelling
 
 _LARGEST = 1e150
 _FAMILY_ALIASES = {

@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 _LEVEL = 3.0
 """The prior mean: at a slope of one, the edge lies this many deviations out."""

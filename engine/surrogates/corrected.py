@@ -7,19 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel, Trend
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.surrogates.covariance import Kernel
 from limen.engine.surrogates.fitting import KrigingFitter
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
-from limen.engine.surrogates.trends import Trend
 
 _NEAR_ZERO = 0.1
 """As a share of the cheap output's median."""
 
 
-def kriged(inputs: Inputs, x: Array, y: Array, kernel: Kernel, trend: Trend) -> Posterior:
+def kriged(inputs: Inputs, x: Array, y: Array, kernel: Kernel, trend: Trend) -> FullPosterior:
     scaling = LinearScaling(inputs)
     return Scaled(KrigingFitter(kernel, trend).fit(scaling(x), y), scaling)
 
@@ -38,9 +37,9 @@ class Corrected:
     """One output, at points ``x`` (n, d) where the cheap solver gave ``solved`` (n,)."""
 
     ratio: bool
-    correction: Posterior
+    correction: FullPosterior
     """Of λ if ``ratio``, and else of δ."""
-    cheap: Posterior | None = None
+    cheap: FullPosterior | None = None
     """Stands in for the cheap solver, and ``solved`` is then not read."""
 
     def mean(self, x: Array, solved: Array) -> Array:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel
 
-Kernel = Literal["gaussian", "matern52", "matern32"]
 SMOOTHNESS = {"matern52": 2.5, "matern32": 1.5}
 POLYNOMIAL_TERMS = 4
 _LN2 = math.log(2)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.store.runs import Runs
-from limen.engine.surrogates.covariance import Kernel
 from limen.engine.surrogates.fitting import KrigingFitter
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling, ScoreScaling
 from limen.engine.surrogates.trends import Basis
 from limen.engine.surrogates.warps import Identity, Warp, WarpMaker, compression, logarithm
@@ -31,7 +31,7 @@ def tempering(samples: int) -> float:
 @dataclass(frozen=True)
 class Member:
     weight: float
-    posterior: Posterior
+    posterior: FullPosterior
     """Of the warped output."""
     warp: Warp
 
@@ -52,7 +52,7 @@ class Blend:
     def mean(self, x: Array) -> Array:
         return np.sum([m.weight * m.warp.inverse(m.posterior.mean(x)) for m in self.members], axis=0)
 
-    def _mix(self, ask: Callable[[Posterior], tuple[Array, Array]]) -> tuple[Array, Array]:
+    def _mix(self, ask: Callable[[FullPosterior], tuple[Array, Array]]) -> tuple[Array, Array]:
         parts = [member.unwarp(*ask(member.posterior)) for member in self.members]
         if len(parts) == 1:
             return parts[0]
@@ -88,7 +88,7 @@ class Blend:
 
 
 @dataclass(eq=False)
-class Candidate:
+class CandidateModel:
     scaling: Scaling
     make_warp: WarpMaker
     kernel: Kernel
@@ -101,15 +101,15 @@ class Candidate:
         self.fitter = KrigingFitter(self.kernel, self.trend, polynomial=True)
 
 
-def candidates(inputs: Inputs, signed: bool) -> list[Candidate]:
+def candidates(inputs: Inputs, signed: bool) -> list[CandidateModel]:
     """``signed`` outputs fail by changing sign, which a logarithm would rule out."""
     linear, logarithmic = LinearScaling(inputs), LogScaling(inputs)
-    found = [Candidate(linear, Identity, kernel) for kernel in ("gaussian", "matern52", "matern32")]
-    found.append(Candidate(linear, compression, "matern52"))
+    found = [CandidateModel(linear, Identity, kernel) for kernel in ("gaussian", "matern52", "matern32")]
+    found.append(CandidateModel(linear, compression, "matern52"))
     if any(marginal.family != "normal" or marginal.truncated for marginal in inputs.marginals.values()):
-        found.append(Candidate(ScoreScaling(inputs), Identity, "gaussian"))
+        found.append(CandidateModel(ScoreScaling(inputs), Identity, "gaussian"))
     if not signed:
-        found.append(Candidate(logarithmic, logarithm, "gaussian"))
+        found.append(CandidateModel(logarithmic, logarithm, "gaussian"))
     return found
 
 
@@ -122,7 +122,7 @@ class Ensemble:
         self.log_evidence = -np.inf
         """Of the best model at the last fit."""
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         return self.fit_values(runs.points(self._names), runs.output(self._output))
 
     def fit_values(self, x: Array, y: Array, noise: Array | None = None) -> Blend:

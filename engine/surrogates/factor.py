@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.surrogates.covariance import Hyperparameters, Kernel
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel
+from limen.engine.surrogates.covariance import Hyperparameters
 from limen.engine.surrogates.kriging import Kriging, standardise
 from limen.engine.surrogates.trends import Basis, basis, place, supported
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.surrogates.covariance import Covariance, Hyperparameters
 from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.trends import Basis, basis, place

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from limen.engine.arrays import Array
-from limen.engine.surrogates.covariance import POLYNOMIAL_TERMS, Hyperparameters, Kernel
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel
+from limen.engine.surrogates.covariance import POLYNOMIAL_TERMS, Hyperparameters
 from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.sample_prior import SamplePrior
 
@@ -21,7 +22,7 @@ _NUGGET = (math.log(_LEAST_NUGGET), 6.0)
 
 
 @dataclass(frozen=True)
-class Optimum:
+class LikelihoodMaximum:
     hyperparameters: Hyperparameters
     log_posterior: float
     log_prior: float
@@ -48,7 +49,7 @@ class Likelihood:
 
     def maximise(
         self, start: Hyperparameters, trend: Array, y: Array, noise: Array | None, iterations: int
-    ) -> Optimum:
+    ) -> LikelihoodMaximum:
         theta = np.log([*start.lengths, *start.weights, start.nugget])
         bounds = [(-4.0, 9.0)] * self._dimension + [(-30.0, 15.0)] * self._terms + [(_NUGGET[0], 0.0)]
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 1e-4, "gtol": 0.05}
@@ -58,7 +59,7 @@ class Likelihood:
         values = np.exp(found.x)
         lengths, weights = values[: self._dimension], values[self._dimension : -1]
         best = Hyperparameters(self._name, lengths, weights, float(values[-1]))
-        return Optimum(best, -float(found.fun), -self._penalty(found.x)[0])
+        return LikelihoodMaximum(best, -float(found.fun), -self._penalty(found.x)[0])
 
     def loss(self, theta: Array, trend: Array, y: Array, noise: Array | None) -> tuple[float, Array]:
         """Minus the log posterior, and its gradient.

@@ -11,8 +11,9 @@ import numpy as np
 import torch
 from scipy.spatial.distance import cdist
 
-from limen.engine.arrays import Array
-from limen.engine.surrogates.covariance import SMOOTHNESS, Kernel, powers
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel
+from limen.engine.surrogates.covariance import SMOOTHNESS, powers
 
 
 class SamplePrior:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.surrogates.protocol import Posterior
 
 Scaling = Callable[[Array], Array]
 
@@ -63,7 +63,7 @@ class ScoreScaling:
 class Scaled:
     """A posterior over scaled inputs, offered over physical ones."""
 
-    inner: Posterior
+    inner: FullPosterior
     scaling: Scaling
 
     def mean(self, x: Array) -> Array:

@@ -1,12 +1,11 @@
 """One Kriging model of one output: the papers' surrogate."""
 
+from limen.engine.core.keywords import Kernel, Trend
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.store.runs import Runs
-from limen.engine.surrogates.covariance import Kernel
 from limen.engine.surrogates.fitting import KrigingFitter
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
-from limen.engine.surrogates.trends import Trend
 
 
 class SingleKriging:
@@ -14,6 +13,6 @@ class SingleKriging:
         self._names, self._output = inputs.names, output
         self._scaling, self._fitter = LinearScaling(inputs), KrigingFitter(kernel, trend)
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         x = self._scaling(runs.points(self._names))
         return Scaled(self._fitter.fit(x, runs.output(self._output)), self._scaling)

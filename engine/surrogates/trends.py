@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Trend
 
-Trend = Literal["constant", "linear", "quadratic"]
 Basis = Trend | Literal["carried"]
 """``carried`` is a constant and the last column of x, which holds a cheaper model's prediction and is
 kept out of the covariance."""

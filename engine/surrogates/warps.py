@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 _LARGEST_EXPONENT = 60.0
 

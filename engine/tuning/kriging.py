@@ -6,18 +6,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import Kernel, Trend
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior, RunSurrogate
+from limen.engine.core.tuning import Config, Range
 from limen.engine.inputs.joint import Inputs
-from limen.engine.store.runs import Runs
-from limen.engine.surrogates.covariance import Kernel
-from limen.engine.surrogates.ensemble import Candidate
+from limen.engine.surrogates.ensemble import CandidateModel
 from limen.engine.surrogates.fitting import KrigingFitter
 from limen.engine.surrogates.kriging import Kriging, standardise
-from limen.engine.surrogates.protocol import Posterior, Surrogate
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling
-from limen.engine.surrogates.trends import Trend
 from limen.engine.surrogates.warps import Identity, WarpMaker, compression, logarithm
-from limen.engine.tuning.protocol import Config, Range
 from limen.engine.tuning.tuning import Tuning
 
 _WARPS: dict[str, WarpMaker] = {"none": Identity, "asinh": compression, "log": logarithm}
@@ -39,9 +38,9 @@ class _NoisyFitter(KrigingFitter):
         return super().fit(x, y, own if noise is None else np.hypot(own, noise))
 
 
-def candidate(inputs: Inputs, config: Config) -> Candidate:
+def candidate(inputs: Inputs, config: Config) -> CandidateModel:
     scaling = LogScaling(inputs) if config["transform"] == "log" else LinearScaling(inputs)
-    made = Candidate(scaling, _WARPS[config["transform"]], config["kernel"], config["trend"])
+    made = CandidateModel(scaling, _WARPS[config["transform"]], config["kernel"], config["trend"])
     if config["noise"] > _NO_NOISE:
         made.fitter = _NoisyFitter(config["kernel"], config["trend"], config["noise"])
     return made
@@ -90,8 +89,8 @@ class TunedKriging:
 
     def __init__(
         self,
-        inner: Surrogate,
-        offer: Callable[[str, Candidate], None],
+        inner: RunSurrogate,
+        offer: Callable[[str, CandidateModel], None],
         inputs: Inputs,
         output: str,
         levels: Sequence[str],
@@ -102,7 +101,7 @@ class TunedKriging:
         self._inputs, self._output, self._signed = inputs, output, signed
         self._due = dict.fromkeys(levels, _LEAST_RUNS)
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         for level in self._due if self._tuning.pays(runs, _TRIAL_SECONDS) else ():
             own = runs.take(runs.fidelity == level)
             if len(own) >= self._due[level]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from limen.engine.tuning.protocol import FIRST_CUT, REDUCTION, Config, Objective, Range, Search, Trial
+from limen.engine.core.tuning import FIRST_CUT, REDUCTION, Config, Objective, Range, Search, Trial
 from limen.engine.tuning.record import Record
 
 _RANDOM_TRIALS = 5

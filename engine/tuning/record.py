@@ -5,8 +5,8 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
-from limen.engine.store.files import write_json
-from limen.engine.tuning.protocol import Search, Trial
+from limen.engine.core.files import write_json
+from limen.engine.core.tuning import Search, Trial
 
 
 class Record:

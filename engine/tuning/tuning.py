@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.store.runs import Runs
-from limen.engine.tuning.protocol import Config, Objective, Range, Search, Tuner
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.tuning import Config, Objective, Range, Search, Tuner
 
 _PAYS = 10
 """Left to itself, a study tunes once its solver runs have taken this many times as long as a search."""

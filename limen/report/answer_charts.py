@@ -7,7 +7,7 @@ from typing import Any
 import contourpy
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Series, band, pieces, thinned
 from limen.report.evidence import Evidence
 from limen.report.fit import held_values, run_margins

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREY, INK = "#0072b2", "#d55e00", "#8a9099", "#1d2530"

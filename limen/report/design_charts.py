@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from limen.design.optimum import Optimum
-from limen.engine.arrays import Array
-from limen.engine.design.readings import BEYOND
+from limen.engine.core.arrays import Array
+from limen.engine.rbdo.readings import BEYOND
 from limen.engine.study.design import Design
 from limen.report.chart import BLUE, GREY, LEVELS, RED, Axis, Chart, Series, pieces
+from limen.results.optimum import OptimumData
 
 _RUNS = Axis("solver runs")
 
 
-def charts(optimum: Optimum, design: Design) -> list[Chart]:
+def charts(optimum: OptimumData, design: Design) -> list[Chart]:
     if not optimum.history:
         return []
     runs = _column(optimum, "runs")
@@ -44,7 +44,7 @@ def charts(optimum: Optimum, design: Design) -> list[Chart]:
     return found
 
 
-def objective(optimum: Optimum) -> Chart:
+def objective(optimum: OptimumData) -> Chart:
     runs, values, met = (
         _column(optimum, "runs"),
         _column(optimum, "objective"),
@@ -69,7 +69,7 @@ def _reliability(runs: Array, betas: Mapping[str, Array], targets: set[float]) -
     return Chart("Reliability", caption, _RUNS, Axis("β", limits=limits), series)
 
 
-def _column(optimum: Optimum, key: str, name: str | None = None) -> Array:
+def _column(optimum: OptimumData, key: str, name: str | None = None) -> Array:
     return np.array([step[key] if name is None else step[key][name] for step in optimum.history], dtype=float)
 
 

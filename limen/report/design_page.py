@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from limen.design import words
-from limen.design.optimum import CHECK, SHORTFALL, Optimum
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.design import Design
-from limen.manifest import recorded_study
-from limen.reopening import state
-from limen.report import design_charts
+from limen.report import design_charts, optimum_formatting
 from limen.report.chart import thinned
 from limen.report.evidence import Work
 from limen.report.tables import Table, capped
 from limen.report.verdict import Verdict, judged
+from limen.results.folder_state import state
+from limen.results.manifest import recorded_study
+from limen.results.optimum import CHECK, SHORTFALL, OptimumData
 
 _MOST_COLUMNS, _MOST_STEPS = 8, 60
 
 
-def design_page(optimum: Optimum) -> tuple[Work, dict[str, Any]]:
+def design_page(optimum: OptimumData) -> tuple[Work, dict[str, Any]]:
     folder = RunFolder.existing(optimum.folder)
     manifest = folder.manifest() or {}
     work = Work(recorded_study(manifest), manifest, state(folder), folder.runs())
@@ -26,11 +25,15 @@ def design_page(optimum: Optimum) -> tuple[Work, dict[str, Any]]:
     return work, {
         "template": "design.html",
         "subject": "design",
-        "by": f"Optimised by {words.APPROACHES[optimum.approach]}",
+        "by": f"Optimised by {optimum_formatting.APPROACHES[optimum.approach]}",
         "command": "optimize",
         "answer": _answer(optimum),
         "verdict": _verdict(optimum, work.state),
-        "findings": [_design(optimum, design), words.constraints(optimum), words.limit_states(optimum)],
+        "findings": [
+            _design(optimum, design),
+            optimum_formatting.constraints(optimum),
+            optimum_formatting.limit_states(optimum),
+        ],
         "checked": any(own["check"] for own in optimum.limit_states.values())
         and (folder.path / CHECK / "report.html").is_file(),
         "charts": design_charts.charts(optimum, design),
@@ -38,7 +41,7 @@ def design_page(optimum: Optimum) -> tuple[Work, dict[str, Any]]:
     }
 
 
-def _answer(optimum: Optimum) -> str:
+def _answer(optimum: OptimumData) -> str:
     if optimum.objective is None:
         return "There is no design to report."
     if not optimum.feasible:
@@ -46,7 +49,7 @@ def _answer(optimum: Optimum) -> str:
     return f"The best design found has an objective of {optimum.objective:.6g}."
 
 
-def _verdict(optimum: Optimum, now: str) -> Verdict:
+def _verdict(optimum: OptimumData, now: str) -> Verdict:
     grounds, doubts = [], list(optimum.warnings)
     if optimum.converged:
         grounds.append(f"It stopped because {optimum.stop_reason}. The optimum is a local one.")
@@ -59,7 +62,7 @@ def _verdict(optimum: Optimum, now: str) -> Verdict:
     return judged(optimum.converged, optimum.stop_reason, now, doubts, grounds)
 
 
-def _design(optimum: Optimum, design: Design) -> Table:
+def _design(optimum: OptimumData, design: Design) -> Table:
     rows = []
     for name, value in (optimum.design or {}).items():
         v = design.variables[name]
@@ -68,7 +71,7 @@ def _design(optimum: Optimum, design: Design) -> Table:
     return capped(["design variable", "value", "start", "lower", "upper", "at its bound"], rows)
 
 
-def _history(optimum: Optimum) -> Table:
+def _history(optimum: OptimumData) -> Table:
     steps, names = optimum.history, list(optimum.design or ())[:_MOST_COLUMNS]
     rows = [
         [s["runs"], f"{s['objective']:.6g}", s["feasible"], *(f"{s['design'][name]:.6g}" for name in names)]

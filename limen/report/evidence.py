@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from limen.engine.core.files import plain
+from limen.engine.core.runs import Runs
 from limen.engine.diagnostics import run_warnings
 from limen.engine.diagnostics.wording import without_repeats
-from limen.engine.store.files import plain
 from limen.engine.store.folder import RunFolder
-from limen.engine.store.runs import Runs
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
-from limen.manifest import recorded_study
-from limen.reopening import history, state
 from limen.report.fit import fit_data
-from limen.result import Result
-from limen.surrogate import Fitted, reanalyse
+from limen.results.fitted_surrogate import Fitted, reanalyse
+from limen.results.folder_state import history, state
+from limen.results.manifest import recorded_study
+from limen.results.result import ResultData
 
 _MOST_TO_REFIT = 20_000
 """More runs than this come from plain sampling, which has no surrogate."""
@@ -35,7 +35,7 @@ class Work:
 
 @dataclass(frozen=True)
 class Evidence(Work):
-    result: Result
+    result: ResultData
     usable: Runs
     """The good runs that serve this study."""
     history: list[dict[str, Any]]
@@ -47,7 +47,7 @@ class Evidence(Work):
         return self.usable.take(self.usable.fidelity == self.study.top.name)
 
 
-def gather(result: Result) -> Evidence:
+def gather(result: ResultData) -> Evidence:
     """Where the fit is neither in memory nor in ``fit.json``, the method fits the stored runs again."""
     folder = RunFolder.existing(result.folder)
     manifest, runs, fitted = folder.manifest() or {}, folder.runs(), result._fitted

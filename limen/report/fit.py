@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.bounds.outputs import nearest_allowed
-from limen.engine.store.runs import Runs
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
+from limen.engine.models.output_bounds import nearest_allowed
 from limen.engine.study.study import Study
-from limen.engine.surrogates.protocol import Posterior
 from limen.report.chart import thinned
-from limen.result import Result
-from limen.surrogate import Fitted
+from limen.results.fitted_surrogate import Fitted
+from limen.results.result import ResultData
 
 _GRID = 49
 _MOST_POINTS = 1000
 
 
-def fit_data(fitted: Fitted, result: Result, top: Runs) -> dict[str, Any]:
+def fit_data(fitted: Fitted, result: ResultData, top: Runs) -> dict[str, Any]:
     """``top`` holds the good runs of the top fidelity."""
     study, posteriors, runs = fitted.study, fitted.posteriors, fitted.runs
     left_out = {name: _left_out(posterior, runs, name) for name, posterior in posteriors.items() if runs}
@@ -28,7 +28,7 @@ def fit_data(fitted: Fitted, result: Result, top: Runs) -> dict[str, Any]:
     }
 
 
-def held_values(study: Study, result: Result) -> dict[str, float]:
+def held_values(study: Study, result: ResultData) -> dict[str, float]:
     """Where the variables that a plot does not show are held: at the design point, or else their medians."""
     if result.design_point:
         return {**study.constants, **result.design_point}
@@ -40,7 +40,7 @@ def run_margins(study: Study, held: Mapping[str, float], runs: Runs) -> Array:
     return states.combine(states.margins({**runs.outputs, **held, **runs.inputs}, len(runs)))
 
 
-def _left_out(posterior: Posterior, runs: Runs, output: str) -> dict[str, Any] | None:
+def _left_out(posterior: FullPosterior, runs: Runs, output: str) -> dict[str, Any] | None:
     observed, (mean, std) = runs.output(output), posterior.leave_one_out()
     if len(mean) != len(observed) or len(observed) < 3:
         return None
@@ -58,7 +58,7 @@ def _left_out(posterior: Posterior, runs: Runs, output: str) -> dict[str, Any] |
     }
 
 
-def _leading(study: Study, result: Result, top: Runs) -> list[str]:
+def _leading(study: Study, result: ResultData, top: Runs) -> list[str]:
     """The two variables of greatest |α|, or of greatest correlation with the margin; one is the solver's."""
     weights: dict[str, float] = {name: abs(a) for name, a in (result.alpha or {}).items()}
     if not weights and len(top) > 2:
@@ -72,7 +72,9 @@ def _leading(study: Study, result: Result, top: Runs) -> list[str]:
     return [first, *(name for name in ranked if name != first)][:2]
 
 
-def _slice(study: Study, result: Result, top: Runs, posteriors: Mapping[str, Posterior]) -> dict[str, Any]:
+def _slice(
+    study: Study, result: ResultData, top: Runs, posteriors: Mapping[str, FullPosterior]
+) -> dict[str, Any]:
     names, held = _leading(study, result, top), held_values(study, result)
     axes = [_axis(study, name, held[name], top.inputs.get(name, np.empty(0))) for name in names]
     grid = [mesh.ravel() for mesh in np.meshgrid(*axes)]

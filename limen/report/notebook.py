@@ -4,25 +4,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from limen.engine.errors import InputError
+from limen.engine.core.errors import InputError
 from limen.report import answer_charts, tables
 from limen.report.chart import Chart, Series
 from limen.report.evidence import gather
+from limen.report.summary import summary_rows
 from limen.report.templates import macro
-from limen.result import Result
-from limen.summary import summary_rows
+from limen.results.result import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def result_table(result: Result) -> str:
+def result_table(result: ResultData) -> str:
     rows = [["Study", f"{result.study}, by {result.method} with seed {result.seed}"], *summary_rows(result)]
     drivers = tables.drivers(result)
     return macro("table", tables.Table([], rows)) + (macro("table", drivers) if drivers.rows else "")
 
 
-def plot(result: Result, name: str, ax: "Axes | None") -> "Axes":
+def plot(result: ResultData, name: str, ax: "Axes | None") -> "Axes":
     evidence = gather(result)
     chart = (
         next(iter(answer_charts.fits(evidence)), None)

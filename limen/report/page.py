@@ -5,20 +5,20 @@ import time
 from pathlib import Path
 from typing import Any
 
-from limen.design.optimum import Optimum
-from limen.engine.store.files import write_atomically
+from limen.engine.core.files import write_atomically
 from limen.report import answer_charts, solver_charts, tables
 from limen.report.design_page import design_page
 from limen.report.evidence import Work, gather
+from limen.report.formatting import printable, shortened
 from limen.report.study_text import study_text
 from limen.report.templates import environment
 from limen.report.verdict import answer, verdict
-from limen.result import Result
-from limen.summary import printable, shortened
+from limen.results.optimum import OptimumData
+from limen.results.result import ResultData
 
 
-def write_report(result: Result | Optimum) -> Path:
-    work, own = _of_result(result) if isinstance(result, Result) else design_page(result)
+def write_report(result: ResultData | OptimumData) -> Path:
+    work, own = _of_result(result) if isinstance(result, ResultData) else design_page(result)
     failures, other_failures = tables.failures(work)
     page = (
         environment()
@@ -42,7 +42,7 @@ def write_report(result: Result | Optimum) -> Path:
     return path
 
 
-def report_if_possible(result: Result | Optimum) -> None:
+def report_if_possible(result: ResultData | OptimumData) -> None:
     """The result is already stored, and no fault in drawing it may keep it from the user."""
     try:
         write_report(result)
@@ -53,7 +53,7 @@ def report_if_possible(result: Result | Optimum) -> None:
         logging.getLogger("limen").warning(printable(message))
 
 
-def _of_result(result: Result) -> tuple[Work, dict[str, Any]]:
+def _of_result(result: ResultData) -> tuple[Work, dict[str, Any]]:
     evidence = gather(result)
     result, sweep, details = evidence.result, evidence.sweep, dict(result.details)
     drawings = (answer_charts.convergence, answer_charts.limit_state, answer_charts.sensitivities)

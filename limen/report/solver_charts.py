@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from limen.engine.arrays import Array
-from limen.engine.bounds.outputs import bound_names
+from limen.engine.core.arrays import Array
+from limen.engine.models.output_bounds import bound_names
 from limen.report.chart import LEVELS, RED, Axis, Chart, Series, thinned
 from limen.report.evidence import Evidence, Work
-from limen.surrogate import ledger_of
+from limen.results.fitted_surrogate import ledger_of
 
 _MOST_WORKERS = 32
 _SLOTS = 500

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.report.chart import Axis, Chart, Series
-from limen.summary import shortened
+from limen.report.formatting import shortened
 
 _WIDTH, _HEIGHT, _ROW = 480, 300, 22
 _LETTER = 6.4

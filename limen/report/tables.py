@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from limen.report.evidence import Work
-from limen.result import Result
-from limen.summary import probability, shortened
-from limen.surrogate import ledger_of
+from limen.report.formatting import probability, shortened
+from limen.results.fitted_surrogate import ledger_of
+from limen.results.result import ResultData
 
 _MOST_ROWS = 200
 
@@ -46,7 +46,7 @@ def capped(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
     return Table(head, [[text(cell) for cell in row] for row in rows[:_MOST_ROWS]] + more)
 
 
-def limit_states(result: Result) -> Table:
+def limit_states(result: ResultData) -> Table:
     rows = [
         [name, probability(own["pf"], own["interval"]), own["beta"], own["converged"]]
         for name, own in (result.limit_states or {}).items()
@@ -54,7 +54,7 @@ def limit_states(result: Result) -> Table:
     return capped(["limit state", "probability", "β", "converged"], rows)
 
 
-def drivers(result: Result) -> Table:
+def drivers(result: ResultData) -> Table:
     alpha, point, slopes = result.alpha or {}, result.design_point or {}, result.sensitivities or {}
     ranks = dict(list((result.rank_correlations or {}).items())[:3])
     names = sorted(alpha, key=lambda name: -abs(alpha[name])) or list(next(iter(ranks.values()), slopes))

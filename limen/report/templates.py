@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
+from limen.report.formatting import printable
 from limen.report.svg import lay_out, swatch
-from limen.summary import printable
 
 
 @cache

@@ -7,7 +7,7 @@ from scipy.special import bdtr
 
 from limen.engine.diagnostics.wording import without_repeats
 from limen.report.evidence import Evidence
-from limen.result import Result
+from limen.results.result import ResultData
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Verdict:
     grounds: list[str]
 
 
-def answer(result: Result) -> str:
+def answer(result: ResultData) -> str:
     if result.pf is None:
         return "There is no estimate of the probability of failure."
     if result.pf == 0 and result.interval:

@@ -10,10 +10,10 @@ import pytest
 import limen
 from benchmarks.simulated import SimulatedWorkers, simulate
 from limen.actors.coordinator import Coordinator
-from limen.actors.keeper import Keeper
+from limen.actors.journal_writer import JournalWriter
 from limen.actors.shares import Claim, shares
-from limen.engine.estimators.protocol import Estimate
-from limen.engine.methods.protocol import Request
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import Request
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
 
@@ -73,8 +73,8 @@ def test_runs_under_way_are_stored_when_the_method_breaks(tmp_path):
 
     study, folder = sampled("x", 100), RunFolder(tmp_path)
     workers = SimulatedWorkers(study, 4, lambda runs: 100 * runs.outputs["g"][0])
-    with closing(Keeper(folder)) as keeper, pytest.raises(np.linalg.LinAlgError):
-        Coordinator(study, Brittle(), workers, keeper, Ledger({"model": 1}), lambda *_: None).run()
+    with closing(JournalWriter(folder)) as writer, pytest.raises(np.linalg.LinAlgError):
+        Coordinator(study, Brittle(), workers, writer, Ledger({"model": 1}), lambda *_: None).run()
     assert list(folder.runs().outputs["g"]) == [0, 1, 2, 3]
 
 

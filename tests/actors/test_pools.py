@@ -17,18 +17,18 @@ import limen
 from benchmarks.clusters import LIMITS, SMALL, cluster, eventually, is_alive
 from benchmarks.nodes import TRUTH, lose_a_node
 from limen.actors.coordinator import Coordinator
-from limen.actors.keeper import Keeper
+from limen.actors.journal_writer import JournalWriter
 from limen.actors.scorer import ClusterScorer
-from limen.actors.session import Placement, run_session
-from limen.engine.estimators.protocol import Estimate
-from limen.engine.methods.protocol import Outcome, Request
+from limen.actors.session import Placement, run_method
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import Outcome, Request
+from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Task
-from limen.engine.models.filed import FiledSolver
+from limen.engine.models.python.file_solver import FileSolver
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.journal import read_runs
-from limen.engine.store.runs import Runs
 from limen.engine.surrogates.scorer import ThreadScorer
-from limen.surrogate import ledger_of
+from limen.results.fitted_surrogate import ledger_of
 
 X = {"x": limen.Normal(mean=0, std=1)}
 
@@ -88,8 +88,12 @@ class Scripted:
 
 def drive(study, method, workers):
     folder = RunFolder(Path("run").absolute())
-    with folder.claimed(), closing(Keeper(folder)) as keeper, open_pools(study, workers, folder) as pools:
-        Coordinator(study, method, pools, keeper, ledger_of(study, Runs.join([])), lambda *_: None).run()
+    with (
+        folder.claimed(),
+        closing(JournalWriter(folder)) as writer,
+        open_pools(study, workers, folder) as pools,
+    ):
+        Coordinator(study, method, pools, writer, ledger_of(study, Runs.join([])), lambda *_: None).run()
     return folder.runs()
 
 
@@ -241,7 +245,7 @@ def test_ctrl_c_keeps_the_runs_that_are_on_their_way_back(ray, tmp_path, monkeyp
     study, folder, none = study_of({"name": "a", "model": solve}), RunFolder(tmp_path / "run"), Runs.join([])
     method = Scripted([("a", [1, 2])])
     with folder.claimed(), pytest.raises(KeyboardInterrupt):
-        run_session(study, folder, none, ledger_of(study, none), 0, Placement(1), press, method=method)
+        run_method(study, folder, none, ledger_of(study, none), 0, Placement(1), press, method=method)
     assert list(folder.runs().outputs["g"]) == [1]
 
 
@@ -371,7 +375,7 @@ def test_a_trial_run_at_import_waits_for_the_run_under_way(ray, tmp_path):
         " time.sleep(0.2)\n return float((HERE / 'job.in').read_text())\n"
         "if (HERE / 'written-1').exists(): solve(9)"
     )
-    study = study_of({"name": "a", "model": FiledSolver.read("model.py:solve", tmp_path)})
+    study = study_of({"name": "a", "model": FileSolver.read("model.py:solve", tmp_path)})
     with open_pools(study, 2, RunFolder(tmp_path / "run")) as pools:
         for x in (1, 2):
             assert eventually(lambda: pools.resize({"a": 1}) or pools.wait(0.05) or pools.has_room("a"))
@@ -387,7 +391,7 @@ def test_a_declared_file_that_changes_stops_the_workers(ray):
         "from pathlib import Path\nK = Path(__file__).with_name('k')\n"
         "def solve(x):\n if x == 3: K.write_text('3')\n return float(K.read_text())"
     )
-    study = study_of({"name": "a", "model": FiledSolver.read("model.py:solve", Path.cwd(), ["k"])})
+    study = study_of({"name": "a", "model": FileSolver.read("model.py:solve", Path.cwd(), ["k"])})
     with pytest.raises(limen.InputError, match="/k has changed"):
         drive(study, Scripted([("a", [0, 1])], [("a", range(2, 9))]), workers=2)
     runs = RunFolder(Path("run")).runs()

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import limen
-from limen import commands
-from limen.engine import limits
+from limen.cli import commands
+from limen.engine.core import limits
 from limen.engine.formula.operations import FUNCTIONS
 from limen.engine.inputs.families import FAMILIES
 from limen.engine.study import fidelity_table, spelling

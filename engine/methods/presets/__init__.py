@@ -1,1 +1,1 @@
-"""One module for each ``method.name``, with its ``Options`` and its ``build``."""
+"""One module for each ``method.name``, whose ``build`` makes that method."""

@@ -1,28 +1,48 @@
 """The default method: the learner that suits what the solver offers."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from limen.engine.methods.careful import careful_parts
-from limen.engine.methods.fusing import fusing_parts
-from limen.engine.methods.meshes.choice import minding_bounds
-from limen.engine.methods.meshes.options import BoundsOptions
-from limen.engine.methods.protocol import Context, Method
-from limen.engine.methods.tuned import NOT_TUNED, TunedLearner, TuneOptions, tuning_for
-from limen.engine.methods.with_gradients import gradient_parts, gradients_pay
+from limen.engine.core.errors import InputError
+from limen.engine.core.method import Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.default_learner import default_components
+from limen.engine.methods.gradient_learner import gradient_components, gradients_pay
+from limen.engine.methods.multi_fidelity_learner import multi_fidelity_components
+from limen.engine.methods.published.mesh_refinement.choice import minding_bounds
+from limen.engine.methods.tuned import NOT_TUNED, TunedLearner, tuning_for
+from limen.engine.models.output_bounds import any_bounded
+from limen.engine.study.method_options.learners import AutoOptions
 from limen.engine.study.study import Study
 
 
-class Options(BoundsOptions, TuneOptions):
-    pass
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: AutoOptions, context: Context) -> Method:
+    if "surrogate" in study.components:
+        return _on_user_surrogate(study, options, context)
     notes = (NOT_TUNED,) if options.tune else ()
     return minding_bounds(study, options, context, lambda: _without_bounds(study, options, context), notes)
 
 
-def _without_bounds(study: Study, options: Options, context: Context) -> Method:
-    by_values = fusing_parts if len(study.fidelities) > 1 else careful_parts
-    make_parts = gradient_parts if gradients_pay(study) else by_values
-    parts, rng = make_parts(study, options, context), np.random.default_rng(context.seed)
-    return TunedLearner(study, parts, rng, tuning_for(options, context))
+def _without_bounds(study: Study, options: AutoOptions, context: Context) -> Method:
+    by_values = multi_fidelity_components if len(study.fidelities) > 1 else default_components
+    make_components = gradient_components if gradients_pay(study) else by_values
+    components, rng = make_components(study, options, context), np.random.default_rng(context.seed)
+    return TunedLearner(study, components, rng, tuning_for(options, context))
+
+
+def _on_user_surrogate(study: Study, options: AutoOptions, context: Context) -> Method:
+    """A user's surrogate sees the top fidelity's values alone, and the result says what is left unused."""
+    if any(fidelity.mesh for fidelity in study.fidelities) or study.monotone:
+        raise InputError(
+            "method.surrogate cannot go with a mesh or with [monotone], since Limen's own surrogate is what "
+            "takes in bounds. Remove one or the other."
+        )
+    offered = {
+        "the cheaper fidelities": len(study.fidelities) > 1,
+        "the solver's gradients": study.top.derivatives > 0,
+        "the solver's error bounds": any_bounded(study.outputs, study.top.model.outputs or ()),
+    }
+    notes = tuple(f"The study's own surrogate does not use {what}." for what, has in offered.items() if has)
+    components = replace(default_components(study, options, context), warnings=lambda runs: notes)
+    return TunedLearner(study, components, np.random.default_rng(context.seed), tuning_for(options, context))

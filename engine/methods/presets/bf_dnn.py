@@ -1,13 +1,11 @@
 """A two-stage bi-fidelity network for each output (Lima 2023, chapter 3)."""
 
-from limen.engine.methods.neural import NetworkOptions, network_method
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.core.method import Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.published.networks import network_method
+from limen.engine.study.method_options.fixed_designs import NetworkOptions
 from limen.engine.study.study import Study
 
 
-class Options(NetworkOptions):
-    pass
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: NetworkOptions, context: Context) -> Method:
     return network_method(study, options, context, multi_task=False)

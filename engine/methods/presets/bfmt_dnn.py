@@ -1,13 +1,11 @@
 """One bi-fidelity network for all outputs, its stages trained together (Lima 2023, chapter 4)."""
 
-from limen.engine.methods.neural import NetworkOptions, network_method
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.core.method import Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.published.networks import network_method
+from limen.engine.study.method_options.fixed_designs import NetworkOptions
 from limen.engine.study.study import Study
 
 
-class Options(NetworkOptions):
-    pass
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: NetworkOptions, context: Context) -> Method:
     return network_method(study, options, context, multi_task=True)

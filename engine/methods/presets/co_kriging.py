@@ -1,20 +1,18 @@
 """Autoregressive co-Kriging on a fixed design, then subset simulation."""
 
+from limen.engine.core.method import Method
 from limen.engine.learning.history import MOST_SAMPLES
-from limen.engine.methods.careful import fails_by_sign
-from limen.engine.methods.fixed.method import FixedDesign, Surrogates
-from limen.engine.methods.fixed.options import FixedOptions, several_fidelities
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.default_learner import fails_by_sign
+from limen.engine.methods.published.fixed_design.method import FixedDesign, Surrogates
+from limen.engine.methods.published.fixed_design.options import several_fidelities
 from limen.engine.methods.tuned import tuned_kriging, tuning_for
+from limen.engine.study.method_options.fixed_designs import FixedOptions
 from limen.engine.study.study import Study
-from limen.engine.surrogates.levels.surrogate import CoKriging
+from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 
 
-class Options(FixedOptions):
-    pass
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: FixedOptions, context: Context) -> Method:
     levels, tuning = several_fidelities(study, options), tuning_for(options, context)
 
     def surrogates() -> Surrogates:

@@ -1,16 +1,11 @@
 """Evofusion with AK-MCS's U, as Mell, Rey and Schoefs (2020) set it up for comparison."""
 
-from typing import Literal
-
-from limen.engine.methods.careful import CarefulOptions
-from limen.engine.methods.meshes.evofusion import Evofusion
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.core.method import Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.published.mesh_refinement.evofusion import Evofusion
+from limen.engine.study.method_options.learners import EvofusionOptions
 from limen.engine.study.study import Study
 
 
-class Options(CarefulOptions):
-    learning: Literal["error", "u", "eff"] = "u"
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: EvofusionOptions, context: Context) -> Method:
     return Evofusion(study, options, context)

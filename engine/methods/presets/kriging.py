@@ -1,21 +1,14 @@
 """Kriging on a fixed design: the papers' baseline."""
 
-from limen.engine.learning.designs import Design
-from limen.engine.learning.stopping import ErrorWithin
-from limen.engine.methods.options import PopulationOptions
+from limen.engine.core.method import Method
+from limen.engine.learning.stopping_rules import ErrorWithin
+from limen.engine.methods.context import Context
 from limen.engine.methods.population_learner import population_learner
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.study.method_options.learners import KrigingOptions
 from limen.engine.study.study import Study
-from limen.engine.validation import PositiveCount
 
 
-class Options(PopulationOptions):
-    design: Design = "lhs"
-    samples: PositiveCount | None = None
-    """The size of the design; if left out, ten for each of the solver's variables, and at least 30."""
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: KrigingOptions, context: Context) -> Method:
     samples = options.samples or min(
         max(10 * study.solver_inputs.dimension, 30), max(int(options.max_calls), 1)
     )

@@ -1,12 +1,11 @@
 """MF3: Kriging of the cheap solver, times Kriging of the ratio."""
 
-from limen.engine.methods.corrections.options import IndirectOptions
-from limen.engine.methods.corrections.workflow import corrected
-from limen.engine.methods.protocol import Context, Method
+from limen.engine.core.method import Method
+from limen.engine.methods.context import Context
+from limen.engine.methods.published.corrections.workflow import corrected
+from limen.engine.study.method_options.corrections import IndirectOptions
 from limen.engine.study.study import Study
 
-Options = IndirectOptions
 
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: IndirectOptions, context: Context) -> Method:
     return corrected(study, options, context.seed, ratio=True)

@@ -2,25 +2,21 @@
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.monte_carlo import monte_carlo, tally
 from limen.engine.estimators.protocol import Search, reduced
+from limen.engine.methods.context import Context
 from limen.engine.methods.direct import Direct
-from limen.engine.methods.options import MethodOptions
-from limen.engine.methods.protocol import Context, Method, Outcome
+from limen.engine.study.method_options.direct import MonteCarloOptions
 from limen.engine.study.study import Study
-from limen.engine.validation import Positive
 
 
-class Options(MethodOptions):
-    max_calls: Positive = 5_000_000
-
-
-def build(study: Study, options: Options, context: Context) -> Method:
+def build(study: Study, options: MonteCarloOptions, context: Context) -> Method:
     return Direct(study, _search(study, options, np.random.default_rng(context.seed)), representative=True)
 
 
-def _search(study: Study, options: Options, rng: np.random.Generator) -> Search[Outcome]:
+def _search(study: Study, options: MonteCarloOptions, rng: np.random.Generator) -> Search[Outcome]:
     """The system decides when to stop, and each limit state is counted on the same points."""
     states = study.limit_states
     counts = np.zeros((len(states.expressions), 3), dtype=int)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.models.derivatives import gradients
-from limen.engine.store.runs import Runs
 from limen.engine.surrogates.ensemble import Blend, Ensemble, Member
 from limen.engine.surrogates.gradients.fitting import GradientFitter, thinned
 from limen.engine.surrogates.gradients.prior import Observations
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
 from limen.engine.surrogates.warps import Identity, WarpMaker, logarithm
 
@@ -45,7 +45,7 @@ class GradientEnsemble:
         self.helps = True
         """Whether the slopes did more good than harm when that was last tested."""
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         """Once the values alone can fix a plane, a model of them alone competes, by leave-one-out."""
         x, y = runs.points(self._names), runs.output(self._output)
         slopes, due = gradients(runs, self._output, self._names), len(y) >= self._compare_at
@@ -86,7 +86,7 @@ class GradientEnsemble:
         return Blend([Member(weights[i] / weights[kept].sum(), *members[i]) for i in kept])
 
 
-def _miss(posterior: Posterior, y: Array) -> float:
+def _miss(posterior: FullPosterior, y: Array) -> float:
     """Minus the mean log density of each sample given the others, with heavy tails."""
     mean, deviation = posterior.leave_one_out()
     deviation = np.maximum(deviation, 1e-300)

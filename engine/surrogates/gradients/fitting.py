@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy import optimize
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.gradients.kriging import GradientKriging
 from limen.engine.surrogates.gradients.prior import Observations, Prior, SmoothKernel

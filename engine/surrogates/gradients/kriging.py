@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import torch
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.gradients.prior import Observations, Prior
 

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 import torch
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 
 SmoothKernel = Literal["gaussian", "matern52"]
 

@@ -5,7 +5,7 @@ import torch
 from scipy.spatial.distance import cdist
 from torch import nn
 
-from limen.engine.arrays import Array
+from limen.engine.core.arrays import Array
 from limen.engine.surrogates.networks.training import Folds
 
 _BLOCK = 512

@@ -1,6 +1,6 @@
 """What a search may choose for each stage. The ranges are the thesis's, opened downwards."""
 
-from limen.engine.tuning.protocol import Config, Range
+from limen.engine.core.tuning import Config, Range
 
 ACTIVATIONS = ("silu", "elu", "relu", "sigmoid", "tanh")
 DEFAULT: Config = {"layers": 2, "width": 64, "activation": "silu", "rate": 1e-2}

@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from limen.engine.tuning.protocol import Config
+from limen.engine.core.tuning import Config
 
 _RIDGE = 1e-4
 _RICH = 50
@@ -14,7 +14,7 @@ _RICH = 50
 which they are slow to find among many variables; with few samples it only helps them to overfit."""
 
 
-class Stage(nn.Module):
+class NetworkStage(nn.Module):
     """y = least-squares plane + scale × perceptron, where the scale is that of what the plane leaves.
 
     So the layers learn only what is not linear, at order one, and the stage extrapolates along the plane.
@@ -58,7 +58,7 @@ class Stage(nn.Module):
 class Stack(nn.Module):
     """y_high = F(x, y_low(x)) (Lima 2023, eq. 4.6)."""
 
-    def __init__(self, low: nn.Module, high: Stage) -> None:
+    def __init__(self, low: nn.Module, high: NetworkStage) -> None:
         super().__init__()
         self.low, self.high = low, high
 

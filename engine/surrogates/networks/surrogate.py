@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
+from limen.engine.core.tuning import Config, SettingsSearch
 from limen.engine.inputs.joint import Inputs
-from limen.engine.store.runs import Runs
 from limen.engine.surrogates.kriging import standardise
 from limen.engine.surrogates.networks.settings import DEFAULT, HIGH_SPACE, LOW_SPACE
-from limen.engine.surrogates.protocol import Posterior
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
 from limen.engine.surrogates.scorer import serial_libraries
-from limen.engine.tuning.protocol import Config
-from limen.engine.tuning.tuning import Tuning
 
 _LEAST_CHEAP_RUNS = 5
 _TRIAL_SECONDS = 10.0
@@ -35,7 +34,7 @@ class Networks:
         top: str,
         seed: int,
         joint: bool = False,
-        tuning: Tuning | None = None,
+        tuning: SettingsSearch | None = None,
         members: int = 5,
     ) -> None:
         self._names, self._scaling, self._outputs = inputs.names, LinearScaling(inputs), list(outputs)
@@ -43,15 +42,15 @@ class Networks:
         self._seed, self._tuning, self._members = seed % 2**62, tuning, members
         self._configs: dict[str, tuple[int, Config]] = {}
         """By fidelity: how many runs its last search had, and the winner."""
-        self._latest: tuple[Runs, dict[str, Posterior]] | None = None
+        self._latest: tuple[Runs, dict[str, FullPosterior]] | None = None
 
-    def fit(self, runs: Runs) -> dict[str, Posterior]:
+    def fit(self, runs: Runs) -> dict[str, FullPosterior]:
         if self._latest is None or self._latest[0] is not runs:
             with serial_libraries():
                 self._latest = runs, self._train(runs)
         return self._latest[1]
 
-    def _train(self, runs: Runs) -> dict[str, Posterior]:
+    def _train(self, runs: Runs) -> dict[str, FullPosterior]:
         # Torch takes seconds to import.
         from limen.engine.surrogates.networks.posterior import NetworkPosterior
         from limen.engine.surrogates.networks.training import Folds, StageTrial, trained
@@ -93,5 +92,5 @@ class NetworkOutput:
     networks: Networks
     output: str
 
-    def fit(self, runs: Runs) -> Posterior:
+    def fit(self, runs: Runs) -> FullPosterior:
         return self.networks.fit(runs)[self.output]

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from limen.engine.arrays import Array
-from limen.engine.surrogates.networks.stage import Stack, Stage, carried
-from limen.engine.tuning.protocol import STEPS, Config
+from limen.engine.core.arrays import Array
+from limen.engine.core.tuning import STEPS, Config
+from limen.engine.surrogates.networks.stage import NetworkStage, Stack, carried
 
 FOLDS = 5
 _BATCH = 128
@@ -62,17 +62,17 @@ Training = Iterator[float]
 
 def first_stage(config: Config, data: Folds, seed: int) -> tuple[nn.Module, Training]:
     generator = torch.Generator().manual_seed(seed)
-    stage = Stage(config, data.x[data.kept], data.y[data.kept], generator)
+    stage = NetworkStage(config, data.x[data.kept], data.y[data.kept], generator)
     return stage, _descend(stage, {stage: stage.rate}, lambda: data.error(stage, data.batch(generator)), data)
 
 
 def second_stage(
-    config: Config, low: Stage, low_data: Folds | None, data: Folds, seed: int
+    config: Config, low: NetworkStage, low_data: Folds | None, data: Folds, seed: int
 ) -> tuple[nn.Module, Training]:
     """With ``low_data``, both stages learn from the sum of their losses; without, ``low`` is fixed."""
     generator, low = torch.Generator().manual_seed(seed + 1), copy.deepcopy(low)
     with torch.no_grad():
-        high = Stage(config, carried(low, data.x[data.kept]), data.y[data.kept], generator)
+        high = NetworkStage(config, carried(low, data.x[data.kept]), data.y[data.kept], generator)
     stack, rates = Stack(low, high), {high: high.rate}
     low.requires_grad_(low_data is not None)
     if low_data is not None:
@@ -86,7 +86,7 @@ def second_stage(
 
 
 def _descend(
-    network: nn.Module, rates: dict[Stage, float], loss: Callable[[], Tensor], data: Folds
+    network: nn.Module, rates: dict[NetworkStage, float], loss: Callable[[], Tensor], data: Folds
 ) -> Training:
     groups = [{"params": list(stage.parameters()), "lr": rate} for stage, rate in rates.items()]
     # A loss may be tiny where the plane explains nearly all, so Adam's floor must be smaller still.
@@ -130,7 +130,7 @@ class StageTrial:
 
     data: Folds
     seed: int
-    low: Stage | None = None
+    low: NetworkStage | None = None
     low_data: Folds | None = None
 
     def start(self, config: Config) -> tuple[nn.Module, Training]:

@@ -1,0 +1,48 @@
+"""Telling a solver that does not work from one that has had bad luck."""
+
+import numpy as np
+
+from limen.engine.core.errors import InputError, SolverError
+from limen.engine.core.runs import LOST, MISSING, Runs
+from limen.engine.store.ledger import Ledger
+
+_HOPELESS = 8
+"""A fidelity that fails at this many points before it works at any ends the study."""
+_BROKEN = 50
+"""So does one that has worked, and then fails at this many in a row: its licence server is down, say."""
+
+
+class CircuitBreaker:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._failed: dict[str, Runs] = {}
+
+    def note(self, runs: Runs) -> None:
+        """Of one task, once the ledger has it."""
+        name = runs.fidelity[0]
+        if runs.ok.any():
+            self._failed.pop(name, None)
+        elif len(first := runs.take((runs.attempt == 0) & (runs.state != LOST))):
+            self._failed[name] = Runs.join([self._failed.get(name, Runs.join([])), first])
+
+    def forget(self) -> None:
+        self._failed.clear()
+
+    def doubted(self) -> list[str]:
+        limits = {name: _BROKEN if self._ledger.calls[name] else _HOPELESS for name in self._failed}
+        return [name for name, runs in self._failed.items() if len(runs) >= limits[name]]
+
+    def never_worked(self) -> list[str]:
+        return [name for name in self._failed if not self._ledger.calls[name]]
+
+    def refusal(self, fidelity: str) -> Exception:
+        runs = self._failed[fidelity]
+        point = ", ".join(f"{key} = {column[0]:.6g}" for key, column in list(runs.inputs.items())[:20])
+        example = f"At {point}:\n{runs.message[0]}"
+        if self._ledger.calls[fidelity]:
+            return SolverError(
+                f"fidelity {fidelity!r} failed at its last {len(runs)} points. Once it works again, go on "
+                f"with --retry-failed. {example}"
+            )
+        kind = InputError if np.all(runs.state == MISSING) else SolverError
+        return kind(f"fidelity {fidelity!r} failed at all {len(runs)} points. {example}")

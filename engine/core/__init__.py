@@ -1,0 +1,1 @@
+"""What every layer shares: errors, arrays, runs, requests, outcomes and the protocols."""

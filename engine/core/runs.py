@@ -1,0 +1,144 @@
+"""Solver runs in memory, as columns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from limen.engine.core.arrays import Array, Columns
+from limen.engine.core.errors import advice
+
+OK = "ok"
+ERROR = "error"
+"""The solver raised, or ended badly."""
+INVALID = "invalid"
+"""An output that the study needs is NaN or infinite."""
+MISSING = "missing"
+"""The solver did not return an output that the study needs."""
+TIMEOUT = "timeout"
+LOST = "lost"
+"""The worker's machine went away, or a file changed under the run. It tells nothing of the point."""
+REFUSED = "refused"
+"""A repeat showed that the run, or others of its origin, cannot be trusted. It tells nothing of the point."""
+
+IMPORTED = "imported"
+"""The task of a run that was brought in from elsewhere."""
+FORMAT_1 = "format 1"
+"""The origin of a run that was stored in format 1, when Limen could misread a solver."""
+
+TEXT_FIELDS = ("task", "fidelity", "solver", "state", "message", "worker", "origin")
+NUMBER_FIELDS = ("attempt", "started", "seconds")
+GROUP_FIELDS = ("inputs", "controls", "outputs", "requested")
+
+
+def repeated(text: str, count: int) -> Array:
+    """``count`` references to one string."""
+    column = np.empty(count, dtype=object)
+    column.fill(text)
+    return column
+
+
+def judge(outputs: Mapping[str, float], needs: Sequence[str]) -> tuple[str, str]:
+    """The state of a run that returned ``outputs``, and why."""
+    for name in needs:
+        if name not in outputs:
+            return MISSING, f"the solver returned no output {name!r}. {advice(name, outputs)}"
+        if not math.isfinite(outputs[name]):
+            return INVALID, f"the output {name!r} is not a finite number"
+    return OK, ""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Attempts, one a row. Every array has shape (n,); a number that a row lacks is NaN."""
+
+    task: Array
+    fidelity: Array
+    solver: Array
+    """The fingerprint of the solver that ran."""
+    state: Array
+    message: Array
+    worker: Array
+    attempt: Array
+    started: Array
+    """Seconds since 1970."""
+    seconds: Array
+    inputs: Columns
+    controls: Columns
+    outputs: Columns
+    requested: Columns = field(default_factory=dict)
+    """The values that were asked for, where the solver was given others; NaN elsewhere."""
+    origin: Array = field(default_factory=lambda: repeated("", 0))
+    """Names the runs that are trusted or refused together, such as one import. Empty for Limen's own."""
+
+    def __post_init__(self) -> None:
+        if len(self.origin) != len(self.state):
+            object.__setattr__(self, "origin", repeated("", len(self.state)))
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    @property
+    def ok(self) -> Array:
+        return np.asarray(self.state == OK, dtype=bool)
+
+    @property
+    def imported(self) -> Array:
+        return np.asarray(self.task == IMPORTED, dtype=bool)
+
+    def points(self, names: Sequence[str]) -> Array:
+        """The named inputs, as (n, len(names))."""
+        points = np.empty((len(self), len(names)))
+        for i, name in enumerate(names):
+            points[:, i] = self.inputs.get(name, np.nan)
+        return points
+
+    def requested_points(self, names: Sequence[str]) -> Array:
+        """The named inputs as they were asked for, before any rounding, as (n, len(names))."""
+        points = self.points(names)
+        for i, name in enumerate(names):
+            if name in self.requested:
+                np.copyto(points[:, i], self.requested[name], where=~np.isnan(self.requested[name]))
+        return points
+
+    def as_given(self, given: Columns) -> "Runs":
+        """These runs, whose inputs are still those that were asked for, with ``given`` in their place."""
+        moved = {name: column != self.inputs[name] for name, column in given.items()}
+        requested = {n: np.where(rows, self.inputs[n], np.nan) for n, rows in moved.items() if rows.any()}
+        return replace(self, inputs={**self.inputs, **given}, requested=requested)
+
+    def output(self, name: str) -> Array:
+        return self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
+
+    def take(self, rows: Array | slice) -> "Runs":
+        parts: dict[str, Any] = {key: getattr(self, key)[rows] for key in TEXT_FIELDS + NUMBER_FIELDS}
+        for key in GROUP_FIELDS:
+            parts[key] = {name: column[rows] for name, column in getattr(self, key).items()}
+        return Runs(**parts)
+
+    def judged(self, needs: Sequence[str]) -> "Runs":
+        """These runs, with those that lack a finite value of a needed output marked as failed."""
+        state, message = self.state.copy(), self.message.copy()
+        for name in needs:
+            bad = (state == OK) & ~np.isfinite(self.output(name))
+            if bad.any():
+                state[bad], message[bad] = judge(dict.fromkeys(self.outputs, math.nan), [name])
+        return replace(self, state=state, message=message)
+
+    @staticmethod
+    def join(batches: Sequence["Runs"]) -> "Runs":
+        if len(batches) == 1:
+            return batches[0]
+        parts: dict[str, Any] = {}
+        for key in TEXT_FIELDS + NUMBER_FIELDS:
+            empty = np.empty(0, dtype=object if key in TEXT_FIELDS else int if key == "attempt" else float)
+            parts[key] = np.concatenate([empty, *(getattr(batch, key) for batch in batches)])
+        for key in GROUP_FIELDS:
+            groups = [(getattr(batch, key), len(batch)) for batch in batches]
+            parts[key] = {
+                name: np.concatenate([g[name] if name in g else np.full(n, np.nan) for g, n in groups])
+                for name in dict.fromkeys(name for group, _ in groups for name in group)
+            }
+        return Runs(**parts)

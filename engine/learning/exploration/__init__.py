@@ -1,0 +1,1 @@
+"""Runs that look for failure modes which the surrogate has not seen."""

@@ -1,0 +1,50 @@
+"""First designs, in standard normal space."""
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from limen.engine.core.arrays import Array
+from limen.engine.core.keywords import FirstDesign
+
+_WIDE_RADIUS = 4.0
+
+
+def first_design(kind: FirstDesign, count: int, dimension: int, rng: np.random.Generator) -> Array:
+    """Shape (count, dimension).
+
+    ``random`` and ``lhs`` follow the inputs' own law. ``wide`` is the median point, then points four
+    deviations out along directions that are as far apart as can be, so that it sees into the tails.
+    """
+    if kind == "random":
+        return rng.standard_normal((count, dimension))
+    if kind == "lhs":
+        return ndtri(qmc.LatinHypercube(dimension, seed=rng).random(count))
+    if dimension == 1:
+        line = np.linspace(-_WIDE_RADIUS, _WIDE_RADIUS, count)
+        return line[np.argsort(np.abs(line)), None] + rng.uniform(-0.1, 0.1)
+    directions = rng.standard_normal((count - 1, dimension))
+    for _ in range(60):
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        nearness = np.exp(4 * (directions @ directions.T - 1))
+        np.fill_diagonal(nearness, 0)
+        directions -= 0.3 * nearness @ directions / np.maximum(nearness.sum(axis=1, keepdims=True), 1e-9)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    radius = max(_WIDE_RADIUS, 1.3 * np.sqrt(dimension))
+    radii = radius * rng.permutation(np.linspace(0.75, 1.1, count - 1))
+    return np.vstack([np.zeros(dimension), directions * radii[:, None]])
+
+
+def axis_design(count: int, dimension: int, together: int, rng: np.random.Generator) -> Array:
+    """The median point, then points far out along ``together`` variables at a time, no two the same way.
+
+    It tells little of interactions, but each point also serves as a probe for hidden modes.
+    """
+    design, used = np.zeros((count, dimension)), np.zeros((2, dimension))
+    for point in design[1:]:
+        wear = used + rng.random(used.shape)
+        axes = np.argsort(wear.min(axis=0))[:together]
+        sides = wear.argmin(axis=0)[axes]
+        point[axes] = (2 * sides - 1) * _WIDE_RADIUS * rng.uniform(0.85, 1.0, together)
+        used[sides, axes] += 1
+    return design

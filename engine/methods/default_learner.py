@@ -1,0 +1,70 @@
+"""The parts of the default learner on one fidelity. ``docs/methods.md`` gives the reasons."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from limen.engine.learning.allocation import OneFidelity
+from limen.engine.learning.components import LearnerComponents
+from limen.engine.learning.exploration.axis_cover import at_once
+from limen.engine.learning.exploration.hidden_modes import HiddenModeSearch
+from limen.engine.learning.first_designs import axis_design, first_design
+from limen.engine.learning.importance_population import ImportancePopulation
+from limen.engine.learning.learning_functions import error_reduction, expected_feasibility, u_function
+from limen.engine.learning.stopping_criterion import ByRule
+from limen.engine.learning.stopping_rules import ErrorWithin
+from limen.engine.methods.context import Context
+from limen.engine.methods.user_learner import with_user_components
+from limen.engine.sensitivity.on_surrogate import SurrogateSensitivity
+from limen.engine.study.method_options.learners import DefaultLearnerOptions
+from limen.engine.study.study import Study
+from limen.engine.surrogates.widening import WideningEnsemble
+
+_FUNCTIONS = {"error": error_reduction, "u": u_function, "eff": expected_feasibility}
+
+
+def fails_by_sign(study: Study, output: str) -> bool:
+    """Whether a limit state is this output alone, so that it must change sign to fail."""
+    return any(
+        e.names == (output,) and e({output: 0.0}) == 0 for e in study.limit_states.expressions.values()
+    )
+
+
+def default_components(study: Study, options: DefaultLearnerOptions, context: Context) -> LearnerComponents:
+    rng, inputs = np.random.default_rng([context.seed, 1]), study.solver_inputs
+    cov = options.tolerance / 7
+    components = LearnerComponents(
+        design=first_design("wide", options.initial or max(inputs.dimension + 3, 5), inputs.dimension, rng),
+        surrogates={
+            name: WideningEnsemble(inputs, name, fails_by_sign(study, name)) for name in study.outputs
+        },
+        estimator=ImportancePopulation(rng, context.scorer),
+        learning=_FUNCTIONS[options.learning],
+        stopping=ByRule(ErrorWithin(options.tolerance, cov), options.tolerance),
+        sensitivity=SurrogateSensitivity(),
+        cov=cov,
+        allocation=OneFidelity(study.top.name),
+        checks=_hidden_mode_search(study, options, context.seed, explained=False),
+    )
+    return with_user_components(components, study, context.seed)
+
+
+def informed_components(
+    study: Study, options: DefaultLearnerOptions, context: Context, first: int
+) -> LearnerComponents:
+    """For a learner that has slopes or a cheaper model: the ``first`` points are probes too."""
+    components, dimension = default_components(study, options, context), study.solver_inputs.dimension
+    rng = np.random.default_rng([context.seed, 3])
+    return replace(
+        components,
+        design=axis_design(options.initial or first, dimension, at_once(dimension, explained=True), rng),
+        checks=_hidden_mode_search(study, options, context.seed, explained=True),
+    )
+
+
+def _hidden_mode_search(
+    study: Study, options: DefaultLearnerOptions, seed: int, *, explained: bool
+) -> HiddenModeSearch | None:
+    if not options.checks:
+        return None
+    return HiddenModeSearch(study, seed, explained, thorough=options.checks == "thorough")

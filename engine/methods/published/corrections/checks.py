@@ -1,0 +1,45 @@
+"""Where to test a corrected model: on the limit states, where its error decides the probability."""
+
+import numpy as np
+
+from limen.engine.core.arrays import Array
+from limen.engine.core.method import Outcome
+from limen.engine.estimators.protocol import Search
+from limen.engine.study.study import Study
+
+_CHECKS, _KEPT = 5, 20
+_APART = 0.3
+"""In standard deviations."""
+
+
+class Boundary:
+    """For each limit state, the points of a search that came nearest to it."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, states = study, len(study.limit_states.expressions)
+        self._points: list[Array] = [np.empty((0, study.inputs.dimension))] * states
+        self._gaps: list[Array] = [np.empty(0)] * states
+
+    def watch(self, search: Search[Outcome]) -> Search[Outcome]:
+        query = next(search)
+        while True:
+            margins = yield query
+            for i, row in enumerate(margins):
+                gaps = np.r_[self._gaps[i], np.abs(row)]
+                kept = np.argsort(gaps, kind="stable")[: min(_KEPT, int(np.isfinite(gaps).sum()))]
+                self._points[i], self._gaps[i] = np.vstack([self._points[i], query.points])[kept], gaps[kept]
+            try:
+                query = search.send(margins)
+            except StopIteration as end:
+                return end.value
+
+    def checks(self) -> Array:
+        """A few for each limit state, well apart, as rows of solver inputs."""
+        study, chosen = self._study, list[Array]()
+        for points in self._points:
+            most = len(chosen) + _CHECKS
+            for u in points:
+                gaps = (np.linalg.norm(study.to_solver_space(u - other)) for other in chosen)
+                if len(chosen) < most and min(gaps, default=np.inf) > _APART:
+                    chosen.append(u)
+        return study.solver_points(study.inputs.to_physical(np.reshape(chosen, (-1, study.inputs.dimension))))

@@ -1,0 +1,174 @@
+"""Evofusion (Mell, Rey and Schoefs 2020, eq. 35 to 38): a model of the coarse output, plus one of its error.
+
+The two are taken as independent, so their variances add. Each has a fitted nugget and a prior on its
+lengths, so that two close points which disagree are read as noise and do not make the lengths collapse.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from limen.engine.bounds.enclosures import enclosure, is_finest
+from limen.engine.bounds.ladder import MeshLevel, mesh_levels
+from limen.engine.bounds.surrogate import Bounded, Certain
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.learning_function import Candidates
+from limen.engine.core.method import UNASKED
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
+from limen.engine.learning.allocation import Purpose
+from limen.engine.learning.learning_functions import error_reduction, u_function
+from limen.engine.methods.context import Context
+from limen.engine.methods.default_learner import default_components, fails_by_sign
+from limen.engine.methods.published.mesh_refinement.relay import PendingMeshPoint, Relay
+from limen.engine.study.method_options.learners import DefaultLearnerOptions
+from limen.engine.study.study import Study
+from limen.engine.surrogates.ensemble import Ensemble
+from limen.engine.surrogates.scaling import LinearScaling
+
+_SURE = 2.0
+_OF_USE = 0.2
+"""A point must promise this share of what the best one would take off the probability's error."""
+_PROGRESS = 1.5
+"""A coarse run that raises U by less than this factor has not met the doubt."""
+
+
+@dataclass(frozen=True)
+class Sum:
+    coarse: FullPosterior
+    error: FullPosterior
+    at_fine: Array
+    """The coarse mean at each fine run."""
+
+    def mean(self, x: Array) -> Array:
+        return self.coarse.mean(x) + self.error.mean(x)
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        return _added(self.coarse.predict(x), self.error.predict(x))
+
+    def screen(self, x: Array) -> tuple[Array, Array]:
+        return _added(self.coarse.screen(x), self.error.screen(x))
+
+    def covariance(self, x: Array) -> Array:
+        return self.coarse.covariance(x) + self.error.covariance(x)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        mean, deviation = self.error.leave_one_out()
+        return self.at_fine + mean, deviation
+
+
+def _added(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    return a[0] + b[0], np.hypot(a[1], b[1])
+
+
+def _constant(value: float) -> Certain:
+    return Certain(lambda x: np.full(len(x), value))
+
+
+class _Nearest:
+    """The value of the nearest run."""
+
+    def __init__(self, scaling: LinearScaling, x: Array, values: Array) -> None:
+        self._scaling, self._tree, self._values = scaling, KDTree(scaling(x)), values
+
+    def __call__(self, x: Array) -> Array:
+        return self._values[self._tree.query(self._scaling(x))[1]]
+
+
+class Fused:
+    def __init__(self, study: Study, output: str) -> None:
+        self._study, self._output, inputs = study, output, study.solver_inputs
+        self._coarse = Ensemble(inputs, output, fails_by_sign(study, output))
+        self._error, self._scaling = Ensemble(inputs, output, signed=True), LinearScaling(inputs)
+
+    def fit(self, runs: Runs) -> FullPosterior:
+        finest = is_finest(self._study, runs)
+        fine, rough = runs.take(finest), runs.take(~finest)
+        x, (low, high) = fine.points(self._study.solver_inputs.names), enclosure(fine, self._output)
+        # Stored runs may all be fine ones, and then the error is the whole output.
+        coarse = self._coarse.fit(rough) if len(rough) >= 3 else _constant(0.0)
+        at_fine = coarse.mean(x)
+        fused = Sum(coarse, self._error.fit_values(x, fine.output(self._output) - at_fine), at_fine)
+        half = _Nearest(self._scaling, x, np.nan_to_num((high - low) / 2, posinf=0))
+        return Bounded(fused, half, half)
+
+
+def _least_sure_of_use(candidates: Candidates) -> Array:
+    """U is least beside the last run on the limit state, however little is left to learn there."""
+    worth = error_reduction(candidates)
+    return np.where(worth >= _OF_USE * worth.max(), u_function(candidates), -np.inf)
+
+
+class Evofusion(Relay):
+    """Every point is run on the coarsest mesh, and on the finest if its state is still unsure after that."""
+
+    def __init__(self, study: Study, options: DefaultLearnerOptions, context: Context) -> None:
+        rungs = mesh_levels(study)
+        if len(rungs) < 2:
+            raise InputError("method: evofusion needs two fidelities, or a mesh with two sizes.")
+        self._coarse, self._fine = rungs[0], rungs[-1]
+        fused = {name: Fused(study, name) for name in study.outputs}
+        components = replace(default_components(study, options, context), surrogates=fused)
+        if options.learning == "u" and "learning" not in study.components:
+            components = replace(components, learning=_least_sure_of_use)
+        super().__init__(study, components, np.random.default_rng(context.seed))
+        self._first_fine, self._designed = max(3, len(components.design) * 2 // 3), False
+
+    def start(self, purpose: Purpose) -> MeshLevel:
+        return self._fine if purpose == "check" else self._coarse
+
+    def trusted(self, runs: Runs) -> Array:
+        return is_finest(self._study, runs)
+
+    def seen(self, runs: Runs) -> Array:
+        coarse, mesh = runs.fidelity == self._coarse.fidelity, self._study.fidelities[0].mesh
+        return self.trusted(runs) | coarse & (mesh is None or mesh.sizes_of(runs) == self._coarse.size)
+
+    def tell(self, runs: Runs, tickets: Array) -> None:
+        stored = tickets == UNASKED
+        if stored.any():
+            self._learner.tell(runs.take(stored), tickets[stored])
+            self._designed = True
+        for row in np.flatnonzero(~stored):
+            ticket, run = int(tickets[row]), runs.take(slice(row, row + 1))
+            errand = self._errands[ticket]
+            if errand.rung == self._fine:
+                self._deliver(ticket, run)
+            elif run.ok[0] and errand.purpose == "design" and not self._designed:
+                errand.held = run
+            else:
+                self._decide(ticket, run, not run.ok[0] or self._unsure(errand, run))
+        first = {ticket: e for ticket, e in self._errands.items() if e.rung == self._coarse}
+        if not self._designed and all(errand.held is not None for errand in first.values()):
+            self._designed = True
+            for rank, ticket in enumerate(sorted(first, key=lambda ticket: self._distance(first[ticket]))):
+                held, first[ticket].held = first[ticket].held, None
+                assert held is not None
+                self._decide(ticket, held, rank < self._first_fine)
+
+    def _decide(self, ticket: int, run: Runs, refine: bool) -> None:
+        if refine:
+            self._learner.tell(run, np.array([UNASKED]))
+            self._send(ticket, run, self._fine)
+        else:
+            self._deliver(ticket, run)
+
+    def _distance(self, errand: PendingMeshPoint) -> float:
+        assert errand.held is not None
+        study, states = self._study, self._study.limit_states
+        values = {**errand.held.outputs, **study.values(study.inputs.to_physical(errand.u))}
+        return abs(states.combine(states.margins(values, 1)).item())
+
+    def _unsure(self, errand: PendingMeshPoint, run: Runs) -> bool:
+        """U of eq. 38 at the point, now that the coarse output is known there."""
+        if errand.assessment is None:
+            return True
+        margin, known = errand.assessment.margin, {}
+        for name, posterior in margin.posteriors.items():
+            if isinstance(posterior, Bounded) and isinstance(fused := posterior.middle, Sum):
+                coarse = _constant(run.output(name)[0])
+                known[name] = replace(posterior, middle=replace(fused, coarse=coarse))
+        after = replace(margin, posteriors={**margin.posteriors, **known}).scores(errand.u)
+        return abs(after.item()) < max(_SURE, _PROGRESS * abs(margin.scores(errand.u).item()))

@@ -1,0 +1,107 @@
+"""A solver written in Python."""
+
+import inspect
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.models.derivatives import ORDER, TABLES, flattened
+from limen.engine.models.fingerprint.parts import in_parts
+from limen.engine.models.fingerprint.values import value_parts
+from limen.engine.models.python.source import returned_names
+
+
+class PythonSolver:
+    """A function that takes the variables it names as keywords, and returns a float or named floats."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._spellings: dict[tuple[str, ...], dict[str, str]] = {}
+
+    @property
+    def outputs(self) -> tuple[str, ...] | None:
+        names = returned_names(self.function)
+        return tuple(name for name in names if name not in TABLES) if names and self._asked else names
+
+    @cached_property
+    def _asked(self) -> bool:
+        """Whether the function has an argument that tells it which derivatives to compute."""
+        try:
+            return ORDER in inspect.signature(self.function).parameters
+        except ValueError:
+            return False
+
+    def takes(self, variables: Sequence[str]) -> tuple[str, ...]:
+        try:
+            parameters = inspect.signature(self.function).parameters.values()
+        except ValueError:
+            raise InputError(f"{quoted(self.function)} names no arguments. Wrap it in a function.") from None
+        if ORDER in variables:
+            raise InputError(f"the name {ORDER!r} is kept for asking a solver for them. Rename the variable.")
+        spelt = self._arguments(tuple(variables))
+        for p in parameters:
+            if p.default is not p.empty or p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
+                continue
+            if p.kind is p.POSITIONAL_ONLY:
+                raise InputError(f"the solver's argument {p.name!r} must be one that takes a keyword.")
+            if p.name not in {*variables, *spelt.values(), ORDER}:
+                hint = advice(p.name, variables)
+                raise InputError(f"the solver's argument {p.name!r} is not a variable. {hint}")
+        if any(p.kind is p.VAR_KEYWORD for p in parameters):
+            return tuple(variables)
+        named = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+        return tuple(name for name in variables if spelt.get(name, name) in named)
+
+    def _arguments(self, names: tuple[str, ...]) -> dict[str, str]:
+        """The arguments that Python spells otherwise than their variables: it reads a micro sign as a mu."""
+        if names not in self._spellings:
+            found: dict[str, str] = {}
+            for name in names:
+                argument = unicodedata.normalize("NFKC", name)
+                if argument in names or argument not in inspect.signature(self.function).parameters:
+                    continue
+                if argument in found:
+                    raise InputError(
+                        f"Python reads the variables {found[argument]!r} and {name!r} as one argument, "
+                        f"{argument!r}. Rename one of them."
+                    )
+                found[argument] = name
+            self._spellings[names] = {name: argument for argument, name in found.items()}
+        return self._spellings[names]
+
+    def fingerprint(self) -> str:
+        return in_parts(value_parts(self.function))
+
+    def describe(self) -> dict[str, object]:
+        name = getattr(self.function, "__qualname__", type(self.function).__name__)
+        return {"python": name}
+
+    def solve(self, values: Mapping[str, float]) -> dict[str, float]:
+        keywords = dict(values)
+        order = keywords.pop(ORDER, 0)
+        for name, argument in self._arguments(tuple(values)).items():
+            keywords[argument] = keywords.pop(name)
+        if self._asked:
+            keywords[ORDER] = int(order)
+        returned = self.function(**keywords)
+        if type(returned) is float:
+            return {"g": returned}
+        named = returned if isinstance(returned, Mapping) else {"g": returned}
+        return {name: _number(value) for name, value in flattened(named).items()}
+
+
+def _number(value: Any) -> float:
+    """NaN for what is not one real number, so that a stray note among the outputs costs no run."""
+    if type(value) is float:
+        return value
+    array = np.asarray(value.item() if getattr(value, "shape", None) == () else value)
+    if array.size != 1 or array.dtype.kind not in "fiub":
+        try:
+            return float(value) if array.dtype.kind == "O" else np.nan
+        except (TypeError, ValueError):
+            return np.nan
+    return float(array.item())

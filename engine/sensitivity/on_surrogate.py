@@ -1,0 +1,103 @@
+"""The design point and the sensitivities, read off a fitted surrogate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from limen.engine.core.arrays import Array
+from limen.engine.estimators.differences import CentralDifferences
+from limen.engine.estimators.form import find_design_point
+from limen.engine.estimators.mixture import Mixture, defended, find_modes
+from limen.engine.estimators.protocol import drive
+from limen.engine.estimators.subset import run_subset_levels
+from limen.engine.inputs.joint import Inputs
+from limen.engine.learning.margin import Margin
+from limen.engine.sensitivity.moments import sensitivities
+from limen.engine.sensitivity.ranks import rank_correlations
+from limen.engine.study.limit_states import SystemMargin
+
+_SAMPLES = 30_000
+_BAND = 0.15
+"""δ(g) becomes a band about the limit state that holds this share of the rarer side's probability."""
+
+Function = Callable[[Array], Array]
+
+
+def named_point(inputs: Inputs, u: Array, alpha: Array) -> dict[str, Any]:
+    """``design_point`` and ``alpha``, as an outcome holds them."""
+    x = inputs.to_physical(u[None])[0]
+    return {
+        key: dict(zip(inputs.names, v.tolist(), strict=True))
+        for key, v in (("design_point", x), ("alpha", alpha + 0.0))
+    }
+
+
+def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator) -> dict[str, Any]:
+    """The outcome's fields that exist: none, if the surrogate has no limit state within reach."""
+    inputs, system = margin.inputs, SystemMargin(margin.limit_states)
+    system(margin.each_mean(rng.standard_normal((200, inputs.dimension))))
+    sign = 1.0 if system(margin.each_mean(np.zeros((1, inputs.dimension))))[0] > 0 else -1.0
+
+    def far_side(u: Array) -> Array:
+        """Negative on the side of the limit state away from the origin."""
+        return sign * system(margin.each_mean(u))
+
+    pilot = drive(run_subset_levels(inputs.dimension, rng, 600, length=5), far_side)
+    if not pilot.pf or not 0 < pf < 1:
+        return {}
+    density = defended(find_modes(pilot.points, np.ones(len(pilot.points)), correlated=4))
+    u, weights = density.draw(rng, _SAMPLES // 6)
+    if (across := far_side(u) <= 0).any():
+        density = defended(find_modes(u[across], weights[across]))
+    u, weights = (density if pilot.levels > 1 else Mixture.standard(inputs.dimension)).draw(rng, _SAMPLES)
+    g = far_side(u)
+    if not (across := g <= 0).any():
+        return {}
+    nearest = _nearest_point(far_side, u[across], weights[across])
+    drivers = named_point(inputs, nearest, sign * nearest / max(float(np.linalg.norm(nearest)), 1e-300))
+
+    width = float(np.quantile(-g[across], _BAND, weights=weights[across], method="inverted_cdf"))
+    if width > 0:
+        band = np.flatnonzero(np.abs(g) <= width)
+        rows = rng.permutation(band)[: max(12_000 // inputs.dimension, 200)]
+        # Scaled to the reported probability, so that most of the sampling error cancels.
+        far_probability = pf if sign > 0 else 1 - pf
+        mass = weights[band].sum() / weights[across].sum() * far_probability / (2 * width)
+        fluxes = sign * _gradients(far_side, u[rows]) * (mass * weights[rows] / weights[rows].sum())[:, None]
+        drivers["sensitivities"] = sensitivities(inputs, pf, u[rows], fluxes)
+    return drivers
+
+
+def _gradients(function: Function, u: Array) -> Array:
+    steps = 0.01 * np.eye(u.shape[1])
+    return np.column_stack([function(u + step) - function(u - step) for step in steps]) / 0.02
+
+
+def _nearest_point(far_side: Function, across: Array, weights: Array) -> Array:
+    """FORM from the nearest sample and the leading modes. At a kink, that sample's ray has to serve."""
+    sample = across[np.argmin(np.sum(across**2, axis=1))]
+    shares = np.linspace(0, 1, 501)[1:]
+    found = [sample * shares[np.argmax(far_side(np.outer(shares, sample)) <= 0)]]
+    modes = find_modes(across, weights)
+    for start in (found[0], *modes.centres[np.argsort(-modes.shares)[:2]]):
+        point = drive(find_design_point(start, CentralDifferences(), 25), far_side)
+        if not isinstance(point, str):
+            found.append(point.u)
+    return min(found, key=lambda u: float(u @ u))
+
+
+def surrogate_ranks(margin: Margin, rng: np.random.Generator) -> dict[str, dict[str, float]]:
+    """On the surrogate, since a learner's own samples do not follow the inputs' law."""
+    x = margin.inputs.to_physical(rng.standard_normal((5000, margin.inputs.dimension)))
+    outputs = {
+        name: posterior.mean(x[:, margin.solver_columns]) for name, posterior in margin.posteriors.items()
+    }
+    return rank_correlations(margin.inputs.columns(x), outputs)
+
+
+class SurrogateSensitivity:
+    """The ``Sensitivity`` of every learner."""
+
+    of_probability = staticmethod(surrogate_sensitivities)
+    rank_correlations = staticmethod(surrogate_ranks)

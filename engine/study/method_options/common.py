@@ -1,0 +1,35 @@
+"""The keys of ``[method]`` that several methods share."""
+
+from limen.engine.core.keywords import FirstDesign, Kernel, Trend
+from limen.engine.core.validation import Fraction, Positive, PositiveCount, Settings
+
+
+class MethodOptions(Settings):
+    name: str
+    max_calls: Positive = 1000
+    """The budget, in top-fidelity calls, over all resumes."""
+    tolerance: Fraction = 0.05
+    """The half-width of the 95% interval to aim for, relative to the probability."""
+
+
+class PopulationOptions(MethodOptions):
+    """One Kriging model over a plain Monte Carlo population."""
+
+    kernel: Kernel = "gaussian"
+    trend: Trend = "constant"
+    design: FirstDesign = "wide"
+    population: PositiveCount = 100_000
+    max_population: PositiveCount = 30_000_000
+    cov: Fraction | None = None
+    """The sampling error to grow the population to; a quarter of the tolerance if left out."""
+
+    @property
+    def sampling_cov(self) -> float:
+        return self.cov or self.tolerance / 4
+
+
+class TuneOptions(MethodOptions):
+    tune: bool | None = None
+    """Whether to search for the surrogate's settings; if left out, when the solver is dear enough."""
+    trials: PositiveCount = 20
+    """Of each search."""

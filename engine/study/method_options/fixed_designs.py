@@ -1,0 +1,33 @@
+"""The keys of the methods that fit a surrogate to a fixed design over several fidelities."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from limen.engine.core.keywords import Sampler
+from limen.engine.core.validation import Fraction, Positive, PositiveCount
+from limen.engine.study.method_options.common import TuneOptions
+
+LEAST_RUNS = 5
+Enough = Annotated[PositiveCount, Field(ge=LEAST_RUNS)]
+
+
+class FixedOptions(TuneOptions):
+    samples: PositiveCount | dict[str, PositiveCount] | None = None
+    """Runs to train on: of the top fidelity, or by name. If left out, ten a variable and at least 30."""
+    ratio: Annotated[Positive, Field(ge=1)] = 5
+    """A fidelity without a count has this many runs for each of the next one up."""
+    target_error: Fraction = 0.01
+    """For Σ|ŷ - y| / Σ|y| over the test runs."""
+    growth: Annotated[Positive, Field(ge=1, le=10)] = 1.5
+    """The factor on every count when the surrogate is not good enough; 1 never grows."""
+    checks: Enough = 20
+    """Top-fidelity runs on the surrogate's limit state, which measure its error where it matters."""
+    sampler: Sampler = "conditional"
+
+
+class NetworkOptions(FixedOptions):
+    cheap: str | None = None
+    """The fidelity that the first stage learns; if left out, the cheapest."""
+    active: bool = False
+    """Whether runs after the first design go where the ensemble doubts, rather than everywhere."""

@@ -1,0 +1,1 @@
+"""``run``, ``sweep``, ``optimize``, ``ask`` and their kin, and the results that they return."""

@@ -1,0 +1,55 @@
+"""From the files to an analysis. An error names the file that it is about."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from limen.engine.core.errors import InputError
+from limen.engine.core.validation import located
+from limen.engine.extremes.agreement import mismatches, paired
+from limen.engine.extremes.blocks import Blocks, block_maxima
+from limen.engine.extremes.doubts import doubts
+from limen.engine.extremes.fit import LEAST_MAXIMA, fit_gev
+from limen.engine.tables.series import Hints, read_series
+from limen.results.extremes import Analysis
+
+
+def analyse(
+    file: Path,
+    hints: Hints,
+    months: int,
+    first_month: int,
+    coverage: float,
+    periods: Sequence[float],
+    years: float,
+) -> Analysis:
+    with located(str(file)):
+        series, notes = read_series(file, hints)
+        blocks = block_maxima(series, months, first_month, coverage)
+        _require_enough(blocks, coverage)
+        fit = fit_gev(blocks.maxima[blocks.used], blocks.coverage[blocks.used])
+    return Analysis(series, blocks, fit, periods, years, None, [*notes, *doubts(blocks, fit, max(periods))])
+
+
+def with_measurements(analysis: Analysis, file: Path, hints: Hints) -> Analysis:
+    with located(str(file)):
+        measured, notes = read_series(file, replace(hints, like=analysis.series.name))
+        pairs = paired(analysis.series, measured)
+    more = [
+        *(f"In the measured series: {note}" for note in notes),
+        *mismatches(analysis.series, measured, pairs),
+    ]
+    return replace(analysis, pairs=pairs, warnings=[*analysis.warnings, *more])
+
+
+def _require_enough(blocks: Blocks, coverage: float) -> None:
+    if (count := blocks.used.sum()) < LEAST_MAXIMA:
+        partial = np.count_nonzero(blocks.counts) - count
+        advice = (
+            f"{partial} more are under {coverage:.0%} observed: lower --coverage, to 0 for a list of storms."
+            if count + partial >= LEAST_MAXIMA
+            else "Give a longer record" + ", or a shorter --block." * (blocks.months > 1)
+        )
+        raise InputError(f"has {count} usable blocks, and a fit needs {LEAST_MAXIMA}. {advice.rstrip('.')}.")

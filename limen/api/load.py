@@ -1,0 +1,36 @@
+"""``limen.load``: what a run folder holds, whether or not its study has ended."""
+
+import os
+from pathlib import Path
+
+from limen.api.optimum import Optimum
+from limen.api.result import Result
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.files import plain
+from limen.engine.core.method import Outcome
+from limen.engine.store.folder import RunFolder
+from limen.results.fitted_surrogate import ledger_of
+from limen.results.folder_state import UNFINISHED, history, state
+from limen.results.manifest import recorded_study
+from limen.results.rbdo_record import COMMAND, unfinished_fields
+from limen.results.result import outcome_fields
+
+
+def load(folder: str | os.PathLike[str]) -> Result | Optimum:
+    """The result in a run folder, or the latest estimate if the run has not ended. No user code runs.
+
+    It is an ``Optimum`` where ``optimize`` ran last.
+    """
+    store = RunFolder.existing(Path(folder).expanduser().absolute())
+    # In this order, a run that ends meanwhile is found to have ended.
+    now, manifest, ended = state(store), store.manifest() or {}, store.result()
+    designed = manifest.get("command") == COMMAND
+    if ended is not None:
+        return (Optimum if designed else Result).from_dict(ended, store.path)
+    study, reason = recorded_study(manifest), f"it {UNFINISHED.get(now, UNFINISHED['running'])}"
+    if designed:
+        return Optimum.from_dict(unfinished_fields(study, store, manifest, reason), store.path)
+    runs, latest = store.runs(), (history(store, manifest) or [{}])[-1]
+    outcome = Outcome(Estimate(latest.get("pf"), latest.get("interval"), reason=reason))
+    data = outcome_fields(study, outcome, ledger_of(study, runs)) | {"seed": manifest["seed"], "seconds": 0.0}
+    return Result.from_dict(plain(data) | {"imported": int((runs.ok & runs.imported).sum())}, store.path)

@@ -1,0 +1,129 @@
+"""``limen.optimize``: the best design that meets a target reliability."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from limen.actors.session import Placement, ray_for, run_method
+from limen.api.optimum import Optimum
+from limen.api.optimum_check import checked
+from limen.api.result import Result
+from limen.api.run import placement_for, solve
+from limen.api.run_session import Place, RunSession, folder_for, open_session, stored_run_warnings
+from limen.api.study_source import as_study
+from limen.engine.core.errors import InputError
+from limen.engine.diagnostics import run_warnings
+from limen.engine.diagnostics.unread import is_unread_warning, unread_warnings
+from limen.engine.diagnostics.wording import without_repeats
+from limen.engine.rbdo.optimiser import Optimiser
+from limen.engine.rbdo.space import searched_study
+from limen.engine.store.folder import RunFolder
+from limen.engine.study.study import Study
+from limen.report.formatting import printable
+from limen.report.optimum_formatting import step_line
+from limen.report.page import report_if_possible
+from limen.results.optimum import CHECK
+from limen.results.rbdo_record import design_manifest, optimum_fields
+
+
+def optimize(
+    study: Study | Place,
+    *,
+    out: Place | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    samples: Any = None,
+    same_solver: bool = False,
+    retry_failed: bool = False,
+    retest: bool = False,
+    progress: bool = False,
+) -> Optimum:
+    """Minimise the objective of the study's ``design``, and check the optimum by the study's own method.
+
+    The arguments are those of ``run``.
+    """
+    study = as_study(study)
+    if study.design is None:
+        raise InputError(
+            f"the study {study.name!r} has no [design] table, so there is nothing to optimise. Give it an "
+            "objective, and [design.variables] with their bounds."
+        )
+    folder, placement = folder_for(study, out), placement_for(study, workers, address)
+    searched = searched_study(study, study.design)
+    manifest = partial(design_manifest, study, searched)
+    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
+    with open_session(searched, folder, seed, samples, manifest_for=manifest, **switches) as current:
+
+        def analyse(built: Study) -> Result:
+            inner = RunFolder(folder.path / CHECK)
+            result = solve(built, inner, placement, current.seed, None, progress=progress, **switches)
+            # The check has only some of the formulas, and the others read the rest of the variables.
+            result = replace(result, warnings=tuple(w for w in result.warnings if not is_unread_warning(w)))
+            inner.save_result({key: value for key, value in result.to_dict().items() if key != "folder"})
+            report_if_possible(result)
+            return result
+
+        if current.answer:
+            warnings = without_repeats([*current.answer["warnings"], *_solver_warnings(study, current)])
+            optimum = Optimum.from_dict(current.answer | {"warnings": warnings}, folder.path)
+        else:
+            with ray_for(study, placement):
+                found, fixed = _search(study, current, placement, retry_failed, retest, progress)
+                if found["converged"] and study.design.targets and study.design.options.check:
+                    found |= checked(study, found, fixed, analyse, current.seed)
+            found["seconds"] = time.monotonic() - current.started
+            optimum = Optimum.from_dict(optimum_fields(study, folder, current.manifest, found), folder.path)
+        current.save(optimum.to_dict())
+    report_if_possible(optimum)
+    return optimum
+
+
+def _search(
+    study: Study, current: RunSession, placement: Placement, retry: bool, retest: bool, shown: bool
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The keys of the result, and the outputs at that design if they are not random."""
+    if shown:
+        opening = [f"Optimising {study.name}, in {current.folder.path}", *current.warnings]
+        print(printable("\n".join(opening)), file=sys.stderr)
+    optimiser = Optimiser(study, current.study, current.seed, _recorder(current, shown))
+    ended = run_method(
+        current.study,
+        current.folder,
+        current.stored,
+        current.ledger,
+        current.seed,
+        placement,
+        lambda *_: None,
+        retry,
+        optimiser.method,
+        retest=retest,
+    ).estimate
+    return optimiser.found() | {
+        "converged": ended.converged,
+        "stop_reason": ended.reason,
+        "warnings": [*optimiser.warnings, *current.warnings, *_solver_warnings(study, current)],
+    }, optimiser.fixed
+
+
+def _solver_warnings(study: Study, current: RunSession) -> list[str]:
+    """The median point is left to the check, since a search may well start from a design that fails."""
+    runs, stored = stored_run_warnings(current.study, current.folder)
+    return [*unread_warnings(study), *run_warnings(current.study, runs, median=False), *stored]
+
+
+def _recorder(current: RunSession, shown: bool) -> Callable[[dict[str, Any]], None]:
+    first, replays = True, current.manifest["study"]["design"].get("approach") != "surrogate"
+
+    def note(step: dict[str, Any]) -> None:
+        nonlocal first
+        place = {"problem": current.manifest["problem"], "first": first, "replays": replays}
+        current.folder.note_progress({"time": time.time(), "step": step, **place})
+        first = False
+        if shown:
+            print(time.strftime("%H:%M:%S"), step_line(step), file=sys.stderr, flush=True)
+
+    return note

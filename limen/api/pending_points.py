@@ -1,0 +1,79 @@
+"""``asked.json``: the points handed to a person. The store says which of them have come back."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from limen.api.table_rows import spare_name
+from limen.engine.core.errors import InputError
+from limen.engine.core.files import write_json
+from limen.engine.core.runs import Runs
+from limen.engine.models.evaluation import Task
+from limen.engine.store.folder import RunFolder
+from limen.engine.study.study import Study
+
+
+@dataclass(frozen=True)
+class PendingPoint:
+    number: int
+    """Counted from 1, over the folder's life."""
+    fidelity: str
+    inputs: dict[str, float]
+    controls: dict[str, float]
+    attempt: int = 0
+
+    @property
+    def task(self) -> str:
+        return f"told-{self.number}"
+
+    def serves(self, study: Study) -> bool:
+        """Whether its result would still be of use, now that the study may have changed."""
+        same = all(self.inputs.get(name, value) == value for name, value in study.constants.items())
+        return same and self.fidelity in study.fingerprints and self.inputs.keys() == set(study.solver_names)
+
+
+def read_asked(folder: RunFolder) -> list[PendingPoint]:
+    path = folder.path / "asked.json"
+    try:
+        return (
+            [PendingPoint(**entry) for entry in json.loads(path.read_bytes())["points"]]
+            if path.is_file()
+            else []
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{str(path)!r} is damaged: {error}.") from None
+
+
+def add_asked(folder: RunFolder, study: Study, tasks: Sequence[Task]) -> list[PendingPoint]:
+    points = read_asked(folder)
+    before = len(points)
+    for task in tasks:
+        controls = {**study.evaluator(task.fidelity).controls, **task.controls}
+        for row in np.column_stack(list(task.inputs.values())).tolist():
+            inputs = dict(zip(task.inputs, row, strict=True))
+            points.append(PendingPoint(len(points) + 1, task.fidelity, inputs, controls, task.attempt))
+    write_json(folder.path / "asked.json", {"points": [asdict(point) for point in points]})
+    return points[before:]
+
+
+def outstanding(folder: RunFolder, study: Study, stored: Runs) -> list[PendingPoint]:
+    told = set(stored.task)
+    return [point for point in read_asked(folder) if point.task not in told and point.serves(study)]
+
+
+def asked_table(points: Sequence[PendingPoint], study: Study) -> pa.Table:
+    """The points' numbers and inputs, then an empty column for each output."""
+    columns = {spare_name("point", study): pa.array([point.number for point in points], pa.int64())}
+    if len(study.fidelities) > 1:
+        columns[spare_name("fidelity", study)] = pa.array([point.fidelity for point in points], pa.string())
+    for name in study.solver_names:
+        columns[name] = pa.array([point.inputs[name] for point in points], pa.float64())
+    for name in dict.fromkeys(name for point in points for name in point.controls):
+        columns[spare_name(name, study)] = pa.array(
+            [point.controls.get(name) for point in points], pa.float64()
+        )
+    outputs = dict.fromkeys([*study.outputs, *(study.top.model.outputs or ())])
+    return pa.table(columns | {name: pa.nulls(len(points), pa.float64()) for name in outputs})

@@ -1,0 +1,150 @@
+"""One sitting in a run folder: what every command that solves does before and after the method."""
+
+import os
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limen.actors.retesting import repeats_due
+from limen.api.duplicate_runs import unseen
+from limen.api.result import Result
+from limen.api.samples import place_of, read_samples
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.files import plain
+from limen.engine.core.method import Outcome
+from limen.engine.core.runs import FORMAT_1, Runs
+from limen.engine.core.validation import located
+from limen.engine.diagnostics import solver_warnings
+from limen.engine.diagnostics.repeats import repeat_warnings
+from limen.engine.diagnostics.rounding import rounding_warnings
+from limen.engine.methods.published.mesh_refinement.neglect import neglected_bounds
+from limen.engine.store.folder import RunFolder
+from limen.engine.store.ledger import Ledger
+from limen.engine.study.solver_changes import admit_solvers
+from limen.engine.study.study import Study, require_analysable
+from limen.results.fitted_surrogate import Fitted, ledger_of
+from limen.results.manifest import manifest_of
+from limen.results.result import outcome_fields
+
+Place = str | os.PathLike[str]
+
+
+def check_count(name: str, value: object, least: int = 0) -> None:
+    if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or value < least):
+        raise InputError(f"{name} = {quoted(value)} should be a whole number, {least} or more.")
+
+
+def folder_for(study: Study, out: Place | None) -> RunFolder:
+    if out is None:
+        stem = re.sub(r"[^\w]+", "-", study.name).strip("-")[:50] or "study"
+        out = Path("limen-runs") / f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    return RunFolder(Path(out).expanduser().absolute())
+
+
+@dataclass(frozen=True)
+class RunSession:
+    study: Study
+    folder: RunFolder
+    manifest: dict[str, Any]
+    stored: Runs
+    ledger: Ledger
+    warnings: tuple[str, ...]
+    started: float
+    answer: dict[str, Any] | None
+    """The folder's result, where it has already converged on this question with these runs."""
+
+    @property
+    def seed(self) -> int:
+        return int(self.manifest["seed"])
+
+    def finish(self, outcome: Outcome) -> Result:
+        runs, standing = stored_run_warnings(self.study, self.folder)
+        standing = [*solver_warnings(self.study, runs, outcome.estimate.pf), *standing]
+        data = outcome_fields(self.study, outcome, self.ledger) | {
+            "imported": _imported(runs),
+            "warnings": [*outcome.warnings, *neglected_bounds(self.study), *self.warnings, *standing],
+            "seed": self.seed,
+            "seconds": time.monotonic() - self.started,
+        }
+        result = Result.from_dict(plain(data), self.folder.path, Fitted.of(self.study, outcome))
+        self.save(result.to_dict())
+        return result
+
+    def stored_result(self) -> Result:
+        """The folder's ``answer``. If an earlier Limen found it, it gains the warnings that it lacks."""
+        assert self.answer is not None
+        answer = self.answer
+        if any(FORMAT_1 in origin for origin in set(self.stored.origin)):
+            runs, standing = stored_run_warnings(self.study, self.folder)
+            found = [*solver_warnings(self.study, runs, answer.get("pf")), *standing]
+            answer = answer | {"warnings": list(dict.fromkeys([*answer.get("warnings", ()), *found]))}
+            self.save(answer)
+        return Result.from_dict(answer, self.folder.path)
+
+    def save(self, result: Mapping[str, Any]) -> None:
+        self.folder.save_result({key: value for key, value in result.items() if key != "folder"})
+
+
+@contextmanager
+def open_session(
+    study: Study,
+    folder: RunFolder,
+    seed: int | None,
+    samples: Any,
+    *,
+    same_solver: bool = False,
+    retry_failed: bool = False,
+    retest: bool = False,
+    manifest_for: Callable[[int], dict[str, Any]] | None = None,
+) -> Iterator[RunSession]:
+    """Claims the folder and takes in ``samples``. Bad input leaves the folder as it was.
+
+    ``manifest_for`` gives the record for a seed, where that is not the study's own.
+    """
+    started = time.monotonic()
+    check_count("seed", seed)
+    require_analysable(study)
+    offered, warnings = (None, []) if samples is None else read_samples(samples, study)
+    with folder.claimed():
+        before, stored = folder.manifest() or {}, admit_solvers(study, folder, same_solver)
+        if offered is not None:
+            solvers = np.array([study.fingerprints[name] for name in offered.fidelity], dtype=object)
+            with located(place_of(samples)):
+                offered = unseen(replace(offered, solver=solvers), stored, study)
+        seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
+        manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
+        ledger, answer = ledger_of(study, stored), folder.result()
+        news = bool(offered) or (retry_failed and ledger.failed_calls) or repeats_due(study, stored, retest)
+        if news or before.get("question") != manifest["question"] or not _stands(answer or {}, ledger):
+            folder.begin(manifest)
+            answer = None
+        if offered:
+            with closing(folder.journal()) as journal:
+                journal.append(offered)
+            stored = Runs.join([stored, offered])
+        yield RunSession(study, folder, manifest, stored, ledger, tuple(warnings), started, answer)
+
+
+def stored_run_warnings(study: Study, folder: RunFolder) -> tuple[Runs, list[str]]:
+    """A folder's runs, with warnings of those that were rounded far, are untested or refused, or are lost."""
+    runs, damage = folder.runs_and_damage()
+    return runs, [*rounding_warnings(study, runs), *repeat_warnings(study, runs), *damage]
+
+
+def _stands(result: Mapping[str, Any], ledger: Ledger) -> bool:
+    """Whether it converged on just these runs. Those of an optimum's check lie in another folder."""
+    calls, apart = result.get("calls", {}), result.get("check_calls", {})
+    same = all(calls.get(name) == count + apart.get(name, 0) for name, count in ledger.calls.items())
+    return same and bool(result.get("converged"))
+
+
+def _imported(runs: Runs) -> int:
+    return int((runs.ok & runs.imported).sum())

@@ -1,0 +1,116 @@
+"""Earlier runs, from a table or from another run folder."""
+
+import os
+import secrets
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from limen.api.duplicate_runs import unseen
+from limen.api.table_rows import Rows
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError, advice
+from limen.engine.core.runs import IMPORTED, Runs, repeated
+from limen.engine.core.validation import located
+from limen.engine.store.folder import RunFolder
+from limen.engine.study.mesh import ADAPTIVE, SIZE
+from limen.engine.study.reuse import usable_runs
+from limen.engine.study.study import Study
+
+
+def place_of(source: Any) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else "the table"
+
+
+def read_samples(source: Any, study: Study) -> tuple[Runs, list[str]]:
+    """The runs of a table or of another run folder, and what the user should be warned of."""
+    if isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_dir():
+        runs, warnings = _from_folder(RunFolder.existing(path), study)
+    else:
+        with located(place_of(source)):
+            runs, warnings = _from_table(source, study)
+        runs = replace(runs, origin=_new_origin(len(runs)))
+    if not len(runs):
+        raise InputError(f"{place_of(source)}: holds no run with a result.")
+    if idle := int(runs.ok.sum() - usable_runs(study, runs).ok.sum()):
+        warnings.append(
+            f"{idle:,} of the runs in {place_of(source)} were made at other values of the study's constants, "
+            "or lack an output that it needs, so they are not used."
+        )
+    return runs, warnings
+
+
+def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
+    controls = tuple(name for name in (SIZE, ADAPTIVE) if name not in study.variables)
+    rows = Rows.read(source, study, controls)
+    rows.require(study.solver_inputs.names)
+    rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
+    words, warnings = rows.words("fidelity")[rows.run], []
+    if len(study.fidelities) > 1 and (unstated := int(np.sum(words == ""))):
+        if unstated < len(words):
+            row = rows.sheet.rows[rows.run][np.argmax(words == "")]
+            raise InputError(f"row {row} gives no fidelity, though other rows do.")
+        warnings.append(
+            f"{place_of(source)} has no fidelity column, so its runs count as {study.top.name!r}."
+        )
+    if blank := int(np.sum(~rows.run)):
+        warnings.append(f"{blank:,} rows in {place_of(source)} have no result, and are left out.")
+    levels = rows.fidelities(repeated(study.top.name, len(rows)))
+    inputs = {name: rows.column(name) for name in study.solver_names}
+    settings = {name: rows.column(name) for name in controls if name in rows.numbers}
+    runs = rows.runs(repeated(IMPORTED, len(rows)), levels, inputs, settings)
+    repeats = ~are_unseen(runs, Runs.join([]), study)
+    rows.sheet.left_out.add("repeating an earlier row", rows.sheet.rows[rows.run][repeats])
+    return runs, [*warnings, *rows.notes(place_of(source))]
+
+
+def are_unseen(offered: Runs, stored: Runs, study: Study) -> Array:
+    """Marks the ``offered`` runs that repeat neither a ``stored`` run nor an earlier one of their own."""
+    numbered = replace(offered, attempt=np.arange(len(offered)))
+    return np.isin(numbered.attempt, unseen(numbered, stored, study).attempt)
+
+
+def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:
+    runs, names, warnings = folder.runs(), list(study.fingerprints), []
+    if failed := int(np.sum(~runs.ok)):
+        warnings.append(f"{failed:,} runs in {folder.path} gave no result, and are left out.")
+    runs = runs.take(runs.ok)
+    theirs = list((folder.manifest() or {})["solvers"])
+    if len(theirs) == len(names) == 1:
+        runs = replace(runs, fidelity=repeated(names[0], len(runs)))
+    with located(str(folder.path)):
+        if len(runs) and not (shared := np.isin(runs.fidelity, names)).all():
+            if not shared.any():
+                raise InputError(
+                    f"its fidelity {theirs[-1]!r} is not in this study. {advice(theirs[-1], names)}"
+                )
+            warnings.append(
+                f"{np.sum(~shared):,} runs in {folder.path} are of fidelities that this study lacks."
+            )
+            runs = runs.take(shared)
+        for name in (*study.solver_inputs.names, *study.outputs) if len(runs) else ():
+            if name not in (stored := [*runs.inputs, *runs.outputs]):
+                raise InputError(f"its runs have no {name!r}. {advice(name, stored)}")
+        for name in (name for name in runs.inputs if name not in study.solver_names):
+            if len(np.unique(runs.inputs[name])) > 1:
+                raise InputError(f"its runs vary {name!r}, which this study's solver does not take.")
+    solver = np.array([study.fingerprints[name] for name in runs.fidelity], dtype=object)
+    if other := int(np.sum(solver != runs.solver)):
+        warnings.append(
+            f"{other:,} runs in {folder.path} came from another solver, or another version of it."
+        )
+    constants = {name: np.full(len(runs), value) for name, value in study.constants.items()}
+    inputs = {
+        name: column for name, column in {**constants, **runs.inputs}.items() if name in study.solver_names
+    }
+    # This solver's own runs are as trustworthy here as they were there.
+    origin = np.where(solver == runs.solver, runs.origin, _new_origin(len(runs)))
+    task = repeated(IMPORTED, len(runs))
+    return replace(runs, task=task, solver=solver, origin=origin, inputs=inputs), warnings
+
+
+def _new_origin(count: int) -> Array:
+    """A name for the runs of one import, which a repeat accepts or refuses together."""
+    return repeated(f"{IMPORTED} {secrets.token_hex(4)}", count)

@@ -1,0 +1,173 @@
+"""``limen check --solver``: a few runs that show a misread solver, stored like any other runs."""
+
+import secrets
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from limen.actors.session import Placement, run_method
+from limen.engine.core.errors import InputError, SolverError
+from limen.engine.core.estimate import Estimate
+from limen.engine.core.method import UNASKED, Outcome, Request
+from limen.engine.core.runs import OK, Runs
+from limen.engine.diagnostics import solver_warnings
+from limen.engine.diagnostics.check_plan import MEDIAN, CheckPlan, CheckPoint
+from limen.engine.diagnostics.median import median_run_warnings
+from limen.engine.diagnostics.repeatability import repeatability_warnings, unrepeated_outputs
+from limen.engine.diagnostics.wording import without_repeats
+from limen.engine.methods.scripted import RunCache, Script, Scripted, ScriptStep
+from limen.engine.models.derivatives import is_derivative
+from limen.engine.store.folder import RunFolder
+from limen.engine.study.reuse import usable_runs
+from limen.engine.study.solver_changes import admit_solvers
+from limen.engine.study.study import Study, require_analysable
+from limen.report.formatting import aligned, printable, shortened, spending
+from limen.results.fitted_surrogate import ledger_of
+from limen.results.manifest import manifest_of
+
+_MOST_COLUMNS = 6
+"""Outputs in the terminal's table; the JSON has them all."""
+
+
+def check_solver(
+    study: Study, folder: RunFolder, placement: Placement, announce: Callable[[str], None] | None
+) -> dict[str, Any]:
+    """Runs every fidelity at the median, there again, and with each random variable moved.
+
+    It returns the plain data that ``docs/solver-checks.md`` describes. ``announce`` is told how many runs
+    to expect, before the first. A study that has run in ``folder`` keeps its record and its result.
+    """
+    require_analysable(study)
+    with folder.claimed():
+        before, stored = folder.manifest(), admit_solvers(study, folder, False)
+        seed = int(before["seed"]) if before else secrets.randbelow(2**31)
+        if before is None:
+            # As after 'limen compare', the folder holds a pilot and no study.
+            folder.begin(manifest_of(study, seed) | {"command": "compare"})
+        check, ledger = _Check(study, usable_runs(study, stored)), ledger_of(study, stored)
+        calls_before, failed_before = dict(ledger.calls), ledger.failed_calls
+        if announce:
+            counts = spending({name: plan.least_runs for name, plan in check.plans.items()}, 0)
+            announce(f"Solver runs to make, unless stored: {counts}. One that looks odd adds up to three.")
+        method = Scripted(RunCache(study), check.script())
+        try:
+            ended = run_method(study, folder, stored, ledger, seed, placement, lambda *_: None, method=method)
+            complete, reason = ended.estimate.converged, ended.estimate.reason
+        except (InputError, SolverError):
+            if all(check.works(name) for name in check.plans) or ledger.failed_calls == failed_before:
+                raise
+            complete, reason = False, "the solver gives no result at the median"
+        warnings = [*solver_warnings(study, folder.runs()), *check.warnings()]
+    return {
+        "fidelities": check.findings(),
+        "complete": complete,
+        "stop_reason": reason,
+        "calls": {name: count - calls_before[name] for name, count in ledger.calls.items()},
+        "failed_calls": ledger.failed_calls - failed_before,
+        "folder": str(folder.path),
+        "warnings": without_repeats(warnings),
+    }
+
+
+class _Check:
+    """Takes every fidelity's plan through its stages together."""
+
+    def __init__(self, study: Study, stored: Runs) -> None:
+        self._study, self._stored = study, stored.take(stored.ok & ~stored.imported)
+        self._points = self._stored.requested_points(study.solver_inputs.names)
+        self._unused = np.ones(len(self._stored), dtype=bool)
+        self.plans = {fidelity.name: CheckPlan(study, fidelity.name) for fidelity in study.fidelities}
+        self._runs: dict[str, dict[str, dict[str, Any]]] = {name: {} for name in self.plans}
+
+    def script(self) -> Script[Outcome]:
+        stages = {name: plan.stages() for name, plan in self.plans.items()}
+        while going := {name: s for name, own in stages.items() if (s := next(own, None)) is not None}:
+            requests, waiting = [], list[tuple[str, CheckPoint]]()
+            for name, stage in going.items():
+                if fresh := [point for point in stage if not self._reused(name, point)]:
+                    tickets = len(waiting) + np.arange(len(fresh))
+                    requests.append(Request(name, np.array([each.point for each in fresh]), tickets))
+                    waiting += [(name, point) for point in fresh]
+            answers = (yield ScriptStep(requests)) if requests else []
+            ended = {int(t): (runs, row) for runs, tickets in answers for row, t in enumerate(tickets)}
+            for ticket in sorted(ended.keys() - {UNASKED}):
+                self._enter(*waiting[ticket], *ended[ticket])
+        return Outcome(Estimate(converged=True, reason="the check is complete"))
+
+    def _reused(self, fidelity: str, point: CheckPoint) -> bool:
+        """Enters a stored run at this point, if there is one. Each serves once, so a repeat is a real one."""
+        rows = np.flatnonzero(self._unused & (self._stored.fidelity == fidelity))
+        if (mesh := self._study.fidelity(fidelity).mesh) is not None:
+            rows = rows[mesh.sizes_of(self._stored)[rows] == mesh.finest]
+        for column, value in zip(self._points.T, point.point, strict=True):
+            if not len(rows := rows[column[rows] == value]):
+                return False
+        self._unused[rows[0]] = False
+        self._enter(fidelity, point, self._stored, int(rows[0]))
+        return True
+
+    def _enter(self, fidelity: str, point: CheckPoint, runs: Runs, row: int) -> None:
+        values = {name: float(y[row]) for name, y in runs.outputs.items() if not is_derivative(name)}
+        outputs = {name: value for name, value in values.items() if np.isfinite(value)}
+        if runs.state[row] == OK:
+            self.plans[fidelity].outputs[point.label] = outputs
+        self._runs[fidelity][point.label] = {
+            "point": point.label,
+            "moved": {point.moved: float(runs.inputs[point.moved][row])} if point.moved else {},
+            "state": runs.state[row],
+            "outputs": outputs,
+            "message": runs.message[row],
+            "seconds": float(runs.seconds[row]),
+        }
+
+    def works(self, fidelity: str) -> bool:
+        return MEDIAN in self.plans[fidelity].outputs
+
+    def warnings(self) -> list[str]:
+        study, top = self._study, self.plans[self._study.top.name]
+        found = median_run_warnings(study, top.outputs[MEDIAN]) if MEDIAN in top.outputs else []
+        for name, plan in self.plans.items():
+            found += repeatability_warnings(study, name, plan)
+            if failed := len(self._runs[name]) - len(plan.outputs):
+                found.append(f"Fidelity {name!r} gave no result at {failed:,} of the check's points.")
+        return found
+
+    def findings(self) -> dict[str, dict[str, Any]]:
+        found = {}
+        for name, plan in self.plans.items():
+            differing = unrepeated_outputs(self._study, plan)
+            repeatable = None if differing is None else not differing
+            found[name] = {"repeatable": repeatable, "runs": list(self._runs[name].values())}
+        return found
+
+
+def exit_code(found: Mapping[str, Any]) -> int:
+    """For what ``check_solver`` returned: 1 if a fidelity failed at the median, 3 if cut short, else 0."""
+    if any(own["runs"] and own["runs"][0]["state"] != OK for own in found["fidelities"].values()):
+        return 1
+    return 0 if found["complete"] else 3
+
+
+def in_words(found: Mapping[str, Any], outputs: tuple[str, ...]) -> str:
+    """What ``check_solver`` returned, less its warnings. ``outputs`` names the table's columns."""
+    shown, parts = outputs[:_MOST_COLUMNS], []
+    for name, own in found["fidelities"].items():
+        table, failures = [["point", "value", *shown, "seconds", "state"]], []
+        for run in own["runs"]:
+            values = [f"{run['outputs'][o]:.8g}" if o in run["outputs"] else "-" for o in shown]
+            moved = ", ".join(f"{value:.6g}" for value in run["moved"].values())
+            state = run["state"] + (", with a warning" if run["state"] == OK and run["message"] else "")
+            table.append([run["point"], moved, *values, f"{run['seconds']:.2g}", state])
+            if run["state"] != OK:
+                failures.append(
+                    f"The run at '{run['point']}' failed: {shortened(run['message'], 2000).strip()}"
+                )
+        repeatable = {True: "repeatable", False: "NOT repeatable", None: "not repeated"}[own["repeatable"]]
+        parts += [f"Fidelity {name}: {repeatable}\n{aligned(table, '  ')}", *failures]
+    facts = [] if found["complete"] else [["Cut short", found["stop_reason"]]]
+    facts += [
+        ["Solver calls", spending(found["calls"], found["failed_calls"])],
+        ["Run folder", f"{found['folder']}  (give it to limen run as --out, to reuse these runs)"],
+    ]
+    return printable("\n\n".join([*parts, aligned(facts)]))

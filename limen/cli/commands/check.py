@@ -1,0 +1,109 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from limen.cli import arguments
+from limen.engine.core.errors import InputError
+
+if TYPE_CHECKING:
+    from limen.engine.study.study import Study
+
+_QUANTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
+
+
+def command(
+    study: arguments.StudyName,
+    changes: arguments.Changes = None,
+    as_json: arguments.AsJson = False,
+    solver: Annotated[
+        bool, typer.Option("--solver", help="Also run it: twice at the median, and with each variable moved.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder of --solver, for limen run to reuse.")
+    ] = None,
+    workers: arguments.Workers = None,
+    address: arguments.Address = None,
+) -> None:
+    """Check a study, and show each variable's moments and quantiles. No solver runs without --solver."""
+    from limen.engine.diagnostics.unread import unread_warnings
+    from limen.report.formatting import printable
+
+    for option, value in {"--out": out, "--workers": workers, "--address": address}.items():
+        if value is not None and not solver:
+            raise InputError(f"{option} is for the runs of --solver. Add --solver, or leave {option} out.")
+    loaded = arguments.study_from(study, changes)
+    variables, table = _variables(loaded)
+    data = loaded.describe() | {"variables": variables}
+    parts, code = [f"{loaded.name} is valid.", table, _facts(loaded)], 0
+    if solver:
+        from limen.api.solver_check import exit_code, in_words
+
+        found = _run_solver(loaded, out, workers, address)
+        data |= {"warnings": found.pop("warnings"), "solver": found}
+        parts.append(in_words(found, loaded.outputs))
+        code = exit_code(found)
+    else:
+        data["warnings"] = unread_warnings(loaded)
+    if as_json:
+        arguments.print_json(data)
+    else:
+        print(printable("\n\n".join([*parts, *(f"Warning: {text}" for text in data["warnings"])])))
+    raise typer.Exit(code)
+
+
+def _run_solver(study: "Study", out: Path | None, workers: int | None, address: str | None) -> dict[str, Any]:
+    from limen.api.run import placement_for
+    from limen.api.run_session import folder_for
+    from limen.api.solver_check import check_solver
+    from limen.report.formatting import printable
+
+    placement = placement_for(study, workers, address)
+    with arguments.solving():
+        return check_solver(
+            study, folder_for(study, out), placement, lambda text: print(printable(text), file=sys.stderr)
+        )
+
+
+def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
+    """Their moments and quantiles, as plain data and as a table."""
+    from limen.report.formatting import aligned
+
+    rows = [["variable", "distribution", "mean", "std", *(f"{100 * p:g}%" for p in _QUANTILES), "read by"]]
+    variables, design = {}, loaded.design
+    for name, variable in loaded.variables.items():
+        if isinstance(variable, float):
+            family, mean, std, quantiles = "constant", variable, 0.0, [variable] * len(_QUANTILES)
+        else:
+            family = ("truncated " if variable.truncated else "") + variable.family
+            (mean, std), quantiles = variable.moments, [variable.quantile(p) for p in _QUANTILES]
+        levels = dict(zip(_QUANTILES, quantiles, strict=True))
+        variables[name] = {"distribution": family, "mean": mean, "std": std, "quantiles": levels}
+        places = {"solver": loaded.solver_names, "limit state": loaded.limit_states.names}
+        places["design"] = tuple(n for e in (design.formulas if design else ()) for n in e.names)
+        readers = ", ".join(place for place, names in places.items() if name in names) or "NOTHING"
+        rows.append([name, family, *(f"{value:.6g}" for value in (mean, std, *quantiles)), readers])
+    return variables, aligned(rows)
+
+
+def _facts(loaded: "Study") -> str:
+    from limen.report.formatting import aligned
+
+    design = loaded.design
+    facts = [["Fidelities", ", ".join(fidelity.name for fidelity in loaded.fidelities)]]
+    facts += [["Fails where", f"{e.text} <= 0"] for e in loaded.limit_states.expressions.values()]
+    if len(loaded.limit_states.expressions) > 1:
+        facts.append(
+            ["System", "parallel: all must fail" if loaded.limit_states.parallel else "series: any fails"]
+        )
+    facts += [["Correlation", f"{a} with {b}: {r:g}"] for (a, b), r in loaded.correlation.items()]
+    if design:
+        facts.append(["Minimise", design.objective.text])
+        for name, free in design.variables.items():
+            what = f"the mean of {name}, keeping its {free.keep}," if free.keep else name
+            facts.append(["By changing", f"{what} from {free.lower:g} to {free.upper:g}"])
+        facts += [["Subject to", e.text] for e in design.constraints.values()]
+        facts += [["Subject to", f"β >= {beta:g} for {name}"] for name, beta in design.targets.items()]
+    facts.append(["Method", f"{loaded.method.name}, with at most {loaded.method.max_calls:.12g} calls"])
+    return aligned(facts)

@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from limen.cli.arguments import Folder
+
+
+def command(
+    folder: Folder, file: Annotated[Path, typer.Argument(help="Ends in .csv, .xlsx or .parquet.")]
+) -> None:
+    """Write a run's samples as a table, live or ended."""
+    from limen.engine.store.arrow import flat_table
+    from limen.engine.store.folder import RunFolder
+    from limen.engine.tables.writing import write_table
+    from limen.report.formatting import printable
+
+    table = flat_table(RunFolder.existing(folder).runs())
+    write_table(table, file)
+    print(printable(f"Wrote {table.num_rows:,} runs to {file}"))

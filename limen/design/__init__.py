@@ -1,1 +1,0 @@
-"""``limen optimize``: the sitting, the independent check, and the result."""

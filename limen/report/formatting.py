@@ -1,0 +1,37 @@
+"""Numbers, tables and users' text, as a terminal or a page shows them."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Users' names and solvers' messages must not steer the terminal, or turn the text around."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def shortened(text: str, most: int) -> str:
+    """With its middle left out: a solver's last words matter as much as its first."""
+    return text if len(text) <= most else text[: most // 2] + "…" + text[1 - most // 2 :]
+
+
+def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
+    return "\n".join((indent + line).rstrip() for line in lines)
+
+
+def probability(pf: float | None, interval: Sequence[float] | None) -> str:
+    if pf is None:
+        return "no estimate"
+    if interval is None:
+        return f"{pf:.4g}"
+    if pf == 0:
+        return f"below {interval[1]:.2g}"
+    return f"{pf:.4g}  (95% interval {interval[0]:.3g} to {interval[1]:.3g})"
+
+
+def spending(calls: Mapping[str, int], failed: int) -> str:
+    counts = [f"{count:,} {name}" if len(calls) > 1 else f"{count:,}" for name, count in calls.items()]
+    return ", ".join(counts) + (f" (and {failed:,} failed)" if failed else "")

@@ -1,0 +1,50 @@
+"""Results in words, for a terminal or a log."""
+
+from collections.abc import Mapping, Sequence
+
+from limen.report.formatting import aligned, printable, probability, spending
+from limen.results.result import ResultData
+
+
+def progress_line(
+    calls: Mapping[str, int], failed: int, pf: float | None, interval: Sequence[float] | None
+) -> str:
+    return printable(f"calls {spending(calls, failed)}   pf {probability(pf, interval)}")
+
+
+def summary_rows(result: ResultData) -> list[list[str]]:
+    rows = [["Failure probability", probability(result.pf, result.interval)]]
+    if result.beta is not None:
+        rows.append(["Reliability index", f"{result.beta:.4f}"])
+    if result.bounds is not None:
+        rows.append(["Guaranteed bounds", f"{result.bounds[0]:.3g} to {result.bounds[1]:.3g}"])
+    rows.append(["Converged", f"{'yes' if result.converged else 'NO'}: {result.stop_reason}"])
+    for name, own in (result.limit_states or {}).items():
+        note = "" if own["converged"] else ", not converged"
+        rows.append([f"Limit state {name}", probability(own["pf"], own["interval"]) + note])
+    rows.append(["Solver calls", spending(result.calls, result.failed_calls)])
+    if result.imported:
+        rows.append(["Imported runs", f"{result.imported:,}"])
+    if len(result.calls) > 1:
+        rows.append(["Cost", f"{result.cost:.4g} top-fidelity calls"])
+    rows += [["Time", f"{result.seconds:.1f} s"], ["Run folder", str(result.folder)]]
+    if (report := result.folder / "report.html").is_file():
+        rows.append(["Report", str(report)])
+    return rows + [["Warning", warning] for warning in result.warnings]
+
+
+def summary(result: ResultData) -> str:
+    parts = [
+        f"{result.study}, by {result.method} with seed {result.seed}",
+        aligned(summary_rows(result), "  "),
+    ]
+    if result.alpha and result.design_point:
+        leading = sorted(result.alpha.items(), key=lambda item: -abs(item[1]))[:8]
+        table = [
+            [name, f"{result.design_point[name]:.5g}", f"{a:+.3f}", f"{a * a:.1%}"] for name, a in leading
+        ]
+        parts += [
+            "What drives the risk",
+            aligned([["variable", "design point", "alpha", "share"], *table], "  "),
+        ]
+    return printable("\n".join(parts))

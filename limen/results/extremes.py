@@ -1,0 +1,90 @@
+"""One series analysed, and that as the object that ``--json`` prints."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import attrgetter, methodcaller
+from typing import Any
+
+import numpy as np
+
+from limen.engine.extremes.agreement import Pairs
+from limen.engine.extremes.blocks import Blocks
+from limen.engine.extremes.fit import Fit
+from limen.engine.extremes.gev import Gev
+from limen.engine.tables.dated_series import DatedSeries
+
+PARAMETERS = ("location", "scale", "shape")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    series: DatedSeries
+    blocks: Blocks
+    fit: Fit
+    periods: Sequence[float]
+    years: float
+    """The span whose maximum the study's variable is."""
+    pairs: Pairs | None
+    warnings: Sequence[str]
+
+    def level(self, years: float) -> dict[str, Any]:
+        quantity = methodcaller("return_level", years, self.blocks.a_year)
+        regular = self.fit.covariance is not None
+        return {
+            "years": years,
+            "level": float(quantity(self.fit.law)),
+            "interval": self.fit.profile_interval(quantity),
+            "delta_interval": self.fit.delta_interval(quantity) if regular else None,
+            "standard_error": self.fit.standard_error(quantity),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        series, blocks, fit = self.series, self.blocks, self.fit
+        levels = [self.level(years) for years in self.periods]
+        return {
+            "column": series.name,
+            "unit": series.unit or None,
+            "readings": len(series.values),
+            "first": _moment(series.clock[0]),
+            "last": _moment(series.clock[-1]),
+            "block_months": blocks.months,
+            "blocks_used": int(blocks.used.sum()),
+            "parameters": _parameters(fit.law),
+            "standard_errors": {name: fit.standard_error(attrgetter(name)) for name in PARAMETERS},
+            "return_levels": levels,
+            "variable": _variable(series.name, fit.law.over(self.years * blocks.a_year), self.years),
+            "comparison": self.pairs and self.pairs.statistics(),
+            "converged": fit.covariance is not None
+            and all(np.isfinite(own["interval"]).all() for own in levels),
+            "warnings": list(self.warnings),
+            "blocks": [
+                {"start": str(start), "maximum": top, "time": _moment(date), "coverage": share, "used": used}
+                for start, top, date, share, used in zip(
+                    blocks.starts, blocks.maxima, blocks.dates, blocks.coverage, blocks.used, strict=True
+                )
+            ],
+        }
+
+
+def _moment(seconds: float) -> str | None:
+    return None if np.isnan(seconds) else str(np.datetime64(int(seconds), "s"))
+
+
+def _parameters(law: Gev) -> dict[str, float]:
+    return {name: float(getattr(law, name)) for name in PARAMETERS}
+
+
+def _variable(header: str, law: Gev, years: float) -> dict[str, Any]:
+    name = "_".join(re.findall(r"[^\W_]+", header))[:60]
+    name = name if name.isidentifier() and name != "pi" else f"x_{name}".rstrip("_")
+    key = name if name.isascii() else json.dumps(name, ensure_ascii=False)
+    digits = int(np.clip(5 + np.log10(max(abs(float(law.location / law.scale)), 1)), 6, 17))
+    numbers = ", ".join(f"{own} = {value:.{digits}g}" for own, value in _parameters(law).items())
+    span = "1 year" if years == 1 else f"{years:g} years"
+    toml = (
+        f"# The largest value in {span}, so the study's probability is that of failing within {span}.\n"
+        f'{key} = {{ distribution = "gev", {numbers} }}'
+    )
+    return {"name": name, "years": years, **_parameters(law), "toml": toml}

@@ -1,0 +1,98 @@
+"""The fitted surrogate, offered by variable name, and fitted again from a run folder."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.core.method import UNASKED, Method, Outcome
+from limen.engine.core.runs import Runs
+from limen.engine.core.surrogate import FullPosterior
+from limen.engine.core.tuning import Search, Trial
+from limen.engine.methods.context import Context
+from limen.engine.methods.registry import build_method
+from limen.engine.store.ledger import Ledger
+from limen.engine.study.method_options.common import PopulationOptions
+from limen.engine.study.reuse import usable_runs
+from limen.engine.study.study import Study
+
+_LOOK_POPULATION = 200_000
+
+
+class Prediction(NamedTuple):
+    mean: Array
+    std: Array
+
+
+@dataclass(frozen=True)
+class Fitted:
+    study: Study
+    posteriors: Mapping[str, FullPosterior]
+    runs: Runs | None
+    """Those that the posteriors predict when each is left out, in their order."""
+
+    @classmethod
+    def of(cls, study: Study, outcome: Outcome) -> "Fitted":
+        return cls(study, outcome.posteriors, outcome.fitted_runs)
+
+    def predict(self, points: Any) -> dict[str, Prediction]:
+        study = self.study
+        if not self.posteriors:
+            raise InputError(f"the method {study.method.name} fitted no surrogate, so it cannot predict.")
+        given = list(getattr(points, "column_names", points))
+        for name in study.solver_inputs.names:
+            if name not in given:
+                raise InputError(f"the points have no {name!r}. Give {', '.join(study.solver_inputs.names)}.")
+        try:
+            values = {
+                name: np.asarray(points[name], dtype=float) for name in study.solver_names if name in given
+            }
+            columns = np.broadcast_arrays(*(values[name] for name in study.solver_inputs.names))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the points should be numbers, or arrays of one shape: {error}.") from None
+        for name in values.keys() & study.constants.keys():
+            if np.any(values[name] != study.constants[name]):
+                raise InputError(
+                    f"the surrogate holds only at the constant {name} = {study.constants[name]:g}."
+                )
+        x = np.column_stack([column.ravel() for column in columns])
+        return {
+            output: Prediction(*(part.reshape(columns[0].shape) for part in posterior.predict(x)))
+            for output, posterior in self.posteriors.items()
+        }
+
+
+def ledger_of(study: Study, runs: Runs) -> Ledger:
+    ledger = Ledger({f.name: f.cost for f in study.fidelities}, {f.name: f.pricing for f in study.fidelities})
+    ledger.add(runs)
+    return ledger
+
+
+def informed_method(study: Study, stored: Runs, context: Context) -> Method:
+    """The study's method, told of every stored run that serves it."""
+    method = build_method(study, context)
+    if len(usable := usable_runs(study, stored)):
+        method.tell(usable, np.full(len(usable), UNASKED))
+    return method
+
+
+class _NoSearch:
+    """A look at a folder must not start a search that takes as long as the study's own."""
+
+    def run(self, search: Search, folder: Path | None) -> list[Trial]:
+        return [Trial(search.default, ())]
+
+
+def reanalyse(study: Study, stored: Runs, seed: int) -> Outcome:
+    """What the method makes of the stored runs alone. It runs, tunes and writes nothing."""
+    context = Context(seed, ledger_of(study, stored), tuner=_NoSearch())
+    if isinstance(study.method, PopulationOptions):
+        # Only the fit is wanted, and an early one that shows no failure would grow the population to its end.
+        study = copy.copy(study)
+        study.method = study.method.model_copy(update={"max_population": _LOOK_POPULATION})
+    return informed_method(study, stored, context).conclude("it has not ended")

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import torch
+
+import limen
+from benchmarks.networks import runs_of
+from limen.engine.core.runs import Runs
+from limen.engine.surrogates.networks.settings import ACTIVATIONS, DEFAULT
+from limen.engine.surrogates.networks.surrogate import Networks
+from limen.engine.surrogates.networks.training import Folds, first_stage, second_stage, trained
+
+INPUTS = limen.Study(variables={"x": limen.Uniform(lower=0, upper=1)}, model="x").solver_inputs
+GRID = np.linspace(0, 1, 101)[:, None]
+
+
+def wave(x):
+    return np.sin(9 * x[:, 0])
+
+
+def truth(x):
+    return 3e8 * (2 * wave(x) + x[:, 0])
+
+
+@pytest.fixture(scope="module")
+def fits():
+    few, many = np.linspace(0, 1, 7)[:, None], np.linspace(0, 1, 60)[:, None]
+    top, cheap = runs_of("high", ["x"], few, truth(few)), runs_of("low", ["x"], many, wave(many))
+    return [Networks(INPUTS, ["g"], "low", "high", 0).fit(r)["g"] for r in (Runs.join([top, cheap]), top)]
+
+
+def test_cheap_runs_teach_a_shape_that_the_dear_ones_cannot(fits):
+    fused, alone = (np.std(fit.mean(GRID) - truth(GRID)) / np.std(truth(GRID)) for fit in fits)
+    assert fused < 0.1 and fused < alone / 3
+
+
+def test_the_deviation_covers_the_error_and_agrees_with_the_covariance(fits):
+    for fit in fits:
+        mean, deviation = fit.predict(GRID)
+        assert np.mean(np.abs(mean - truth(GRID)) < 2 * deviation) >= 0.9
+        covariance = fit.covariance(GRID)
+        assert np.sqrt(np.diag(covariance)) == pytest.approx(deviation)
+        assert np.linalg.eigvalsh(covariance).min() > -1e-9 * covariance.max()
+        assert fit.predict(np.array([[3.0]]))[1] > np.median(deviation)
+        assert np.isfinite(fit.leave_one_out()).all()
+
+
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_training_on_noise_keeps_the_weights_that_were_best_on_held_out_data(activation, monkeypatch):
+    monkeypatch.setattr(Folds, "updates", 72)
+    rng = np.random.default_rng(0)
+    data = Folds.of(rng.standard_normal((30, 3)), rng.standard_normal((30, 1)), 5, 0)
+    assert all(not set(k.tolist()) & set(h.tolist()) for k, h in zip(data.kept, data.held, strict=True))
+    network, training = first_stage({**DEFAULT, "activation": activation}, data, 0)
+    before, curve = data.error(network, data.held).detach(), list(training)
+    after = data.error(network, data.held).detach()
+    assert (after <= before).all() and float(after.mean()) == pytest.approx(curve[-1])
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_only_joint_training_moves_the_first_stage(joint, monkeypatch):
+    monkeypatch.setattr(Folds, "updates", 36)
+    low_data, data = (Folds.of(2 * GRID - 1, (2 * GRID - 1) ** power, 2, 0) for power in (2, 4))
+    low = trained(*first_stage(DEFAULT, low_data, 0))
+    stack = trained(*second_stage(DEFAULT, low, low_data if joint else None, data, 0))
+    assert torch.equal(stack.low.weights[0], low.weights[0]) is not joint
