@@ -5,7 +5,7 @@ import sys
 import tomllib
 from collections.abc import Sequence
 from functools import cache, partial
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -44,11 +44,12 @@ class _MovedFinder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         if not name.startswith(_PREFIX) or (name not in _table() and name not in _parents()):
             return None
-        spec = PathFinder.find_spec(name, path)
-        # A folder that holds only stale compiled files is found as a package with no loader.
-        if spec is not None and spec.loader is not None:
-            spec.loader = _WithMovedNames(spec.loader)  # type: ignore[assignment]
-            return spec
+        for finder in sys.meta_path:
+            spec = None if finder is self else finder.find_spec(name, path)
+            # A folder that holds only stale compiled files is found as a package with no loader.
+            if spec is not None and spec.loader is not None:
+                spec.loader = _WithMovedNames(spec.loader)  # type: ignore[assignment]
+                return spec
         if "*" not in _table().get(name, {}):
             return None
         return ModuleSpec(name, _WithMovedNames(None), is_package=name in _parents())  # type: ignore[arg-type]

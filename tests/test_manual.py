@@ -14,7 +14,7 @@ from limen.engine.formula.operations import FUNCTIONS
 from limen.engine.inputs.families import FAMILIES
 from limen.engine.study import fidelity_table, spelling
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -51,7 +51,7 @@ def test_the_tutorial(cli):
     assert (second.pf, second.imported) == (pytest.approx(stated, rel=0.06), 5)
 
 
-@pytest.mark.parametrize("name", ["study-file", "commands", "python"])
+@pytest.mark.parametrize("name", ["study-file", "commands", "python", "extending"])
 def test_the_reference_pages(cli, name):
     assert any(follow(f"docs/{name}.md", cli))
 
