@@ -10,6 +10,8 @@ from scipy import linalg
 
 @dataclass(frozen=True)
 class TrussSolution:
+    """The displacements and axial forces of a truss, in the units that it was given in."""
+
     displacements: NDArray[Any]
     """Shape (nodes, dimensions)."""
     forces: NDArray[Any]

@@ -12,8 +12,11 @@ import torch
 from numpy.typing import NDArray
 
 Scalar = float | torch.Tensor
+"""A number, or a tensor of one number that derivatives may be taken by."""
 Point = tuple[Scalar, Scalar]
+"""The coordinates (x, y)."""
 Grading = tuple[float, float]
+"""The sizes of a curve's first and last elements, relative to those in its middle."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ Loop = Sequence[Curve]
 
 
 def line(start: Point, end: Point, name: str = "", elements: int = 4, grading: Grading = (1, 1)) -> Curve:
+    """A straight line. Conditions and results refer to it by ``name``, which several curves may share."""
     return Curve("line", (*start, *end, 0.0, 0.0, 0.0), name, elements, grading)
 
 
@@ -58,7 +62,7 @@ def arc(
     elements: int = 8,
     grading: Grading = (1, 1),
 ) -> Curve:
-    """From the angle ``start`` to ``end``, in radians: anticlockwise if ``end`` is the greater."""
+    """A circular arc from the angle ``start`` to ``end``, in radians: anticlockwise if ``end`` is greater."""
     return Curve("arc", (*centre, *centre, radius, start, end - start), name, elements, grading)
 
 

@@ -12,6 +12,7 @@ Field = Scalar | Callable[[torch.Tensor, torch.Tensor], Scalar]
 """A number, or a function of tensors x and y."""
 
 _BLOCK = 128
+"""Points evaluated at once. More saves overhead, and takes memory for each point and element."""
 
 
 def at_nodes(mesh: Mesh, fields: Mapping[str, Sequence[Field]], count: int) -> torch.Tensor:

@@ -53,6 +53,7 @@ class Mesh:
         return [i for i, curve in enumerate(self.curves) if curve.name in wanted]
 
     def elements_named(self, name: str) -> Indices:
+        """The elements of every curve that bears this name."""
         return np.flatnonzero(np.isin(self.curve, self.named([name])))
 
     def locate(self, name: str, at: ArrayLike) -> tuple[int, Floats]:
@@ -66,7 +67,16 @@ class Mesh:
 
 
 def discretise(outline: Loop | Curve, holes: Sequence[Loop | Curve] = (), refinement: float = 1) -> Mesh:
-    """``refinement`` multiplies every curve's number of elements. A shape that is not sound is refused."""
+    """Cut a body's boundary into quadratic elements.
+
+    Args:
+        outline: The outer loop, in either direction.
+        holes: The inner loops.
+        refinement: A factor on every curve's number of elements.
+
+    Raises:
+        ValueError: The shape is open, crosses itself, or is otherwise no body.
+    """
     if not refinement > 0:
         raise ValueError(f"refinement = {refinement!r} should be positive.")
     loops = [[loop] if isinstance(loop, Curve) else list(loop) for loop in (outline, *holes)]

@@ -10,6 +10,7 @@ from limen.solvers.boundary.elements import NODES, Floats, Indices, shapes
 from limen.solvers.boundary.mesh import Mesh
 
 _SET_BACK = 2 / 3
+"""ξ of a collocation point moved off a corner: the middle of the element's last third."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Nodes:
 
 
 def number_nodes(mesh: Mesh, supported: NDArray[np.bool_]) -> Nodes:
-    """``supported`` (E,) marks the elements whose tractions are unknown.
+    """Number the nodes, and place their collocation points.
+
+    ``supported`` (E,) marks the elements whose tractions are unknown.
 
     Where two supported curves meet, the traction may jump, and one node would have more unknowns than
     equations. So each curve gets its own node there, collocated a little way into its own element.

@@ -8,9 +8,11 @@ from numpy.polynomial.legendre import leggauss
 from limen.solvers.boundary.elements import Floats, Indices
 
 _POINTS = 10
+"""In each panel's rule. The logarithmic rule needs eight for its conditions, and more allow longer panels."""
 _CLEARANCE = 0.85
 """A panel is halved until the source is this many of its lengths from its middle: an error near 1e-10."""
 _DEEPEST = 24
+"""Halvings. A source that is still near is within about 1e-7 of the element's length, and counts as on it."""
 
 _GAUSS, _GAUSS_WEIGHTS = leggauss(_POINTS)
 

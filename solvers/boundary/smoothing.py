@@ -14,7 +14,9 @@ from limen.solvers.boundary.curves import Curve, Grading, node_fractions
 from limen.solvers.boundary.elements import Floats, Indices
 
 _DEGREE = 5
+"""High enough that the spline's own error stays below that of the nodal values."""
 _NEWTON_STEPS = 8
+"""The search starts within an eighth of a node's spacing, so a smooth peak needs only a few."""
 
 
 def weights(curve: Curve, at: Floats | float, derivative: int = 0) -> torch.Tensor:

@@ -11,9 +11,11 @@ from limen.solvers.boundary.curves import Curve
 from limen.solvers.boundary.elements import Floats, Indices, lengths, shapes
 
 _SAMPLES = shapes(np.linspace(-1, 1, 9))
+"""Each element is tested for crossings as a chain of eight chords."""
 
 
 def check_curves(table: Floats, curves: Sequence[Curve]) -> None:
+    """Refuse a curve with no length, no positive radius, or a number in ``table`` (curves, 7) not finite."""
     for row, curve in zip(table.tolist(), curves, strict=True):
         if not abs(sum(row)) < np.inf:
             raise ValueError(f"{curve} has a number that is not finite.")
@@ -24,7 +26,10 @@ def check_curves(table: Floats, curves: Sequence[Curve]) -> None:
 
 
 def check_joints(coordinates: Floats, following: Indices, owners: Sequence[Curve], sweeps: Floats) -> None:
-    """``owners`` and ``sweeps`` give each element's curve, and that curve's whole turn."""
+    """Refuse an open boundary, and elements (E, 3, 2) that have no length or turn too far.
+
+    ``owners`` and ``sweeps`` give each element's curve, and that curve's whole turn.
+    """
     sizes, ends, starts = lengths(coordinates), coordinates[:, 2], coordinates[following, 0]
     for i in np.flatnonzero(sizes < 1e-11 * sizes.sum()).tolist():
         raise ValueError(f"{owners[i]} has no length, at {_place(ends[i])}.")

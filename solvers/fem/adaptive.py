@@ -16,6 +16,12 @@ def refine_bounds(mesh: MeshTri, problem: Problem, *, elements: int, width: floa
     """Refine until the mesh has that many ``elements``, or the bounds are within ``width``.
 
     Every pass gives true bounds, so the result is what they have in common.
+
+    Args:
+        mesh: The first mesh.
+        problem: The loads and the quantity to bound.
+        elements: The last pass may go beyond this number.
+        width: In the quantity's own unit.
     """
     bounds = bound_quantity(mesh, problem)
     while len(bounds.error_map) < elements and bounds.width > width and bounds.error_map.any():

@@ -28,10 +28,12 @@ class Fields:
 
     @property
     def weights(self) -> Array:
+        """The quadrature weights (elements, points), which add up to the area."""
         return self.triangles.determinants[:, None] * WEIGHTS
 
 
 def admissible_fields(mesh: MeshTri, problem: Problem) -> Fields:
+    """Solve the direct and adjoint problems on ``mesh``, and equilibrate their stresses."""
     triangles = Triangles(mesh)
     held = held_components(triangles, problem.supports)
     loads = [nodal_load(triangles, load) for load in (problem.load, problem.quantity)]

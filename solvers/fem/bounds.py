@@ -18,6 +18,8 @@ _ROUND_OFF = 1e-10
 
 @dataclass(frozen=True)
 class Bounds:
+    """``lower`` and ``upper`` enclose the quantity of the exact solution, in its own unit."""
+
     lower: float
     upper: float
     raw: float
@@ -28,6 +30,7 @@ class Bounds:
 
     @property
     def middle(self) -> float:
+        """The best estimate, which is off by at most half the width."""
         return (self.lower + self.upper) / 2
 
     @property
@@ -36,6 +39,11 @@ class Bounds:
 
 
 def bound_quantity(mesh: MeshTri, problem: Problem) -> Bounds:
+    """Bound the problem's quantity from one mesh, by the equation of this module.
+
+    Raises:
+        ValueError: The mesh is unsound, or the loads cannot be balanced exactly.
+    """
     fields = admissible_fields(mesh, problem)
     compliance, weights = np.linalg.inv(problem.material.hooke), fields.weights
 

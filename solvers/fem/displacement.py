@@ -14,10 +14,11 @@ from limen.solvers.fem.reference import EDGE_MASS, NODES, linear, quadratic, spl
 from limen.solvers.fem.triangles import Triangles
 
 _POINTS, _WEIGHTS = split_rule(3)
+"""Degree 4 is exact for a quadratic shape function times a linear load."""
 
 
 def stiffness(triangles: Triangles, material: Material) -> sparse.csr_matrix:
-    """Over every x displacement, then every y. Scalar forms assemble faster than one vector form."""
+    """The matrix over every x displacement, then every y. Scalar forms assemble faster than a vector form."""
     xx, xy, yy = (
         BilinearForm(lambda u, v, _, i=i, j=j: v.grad[i] * u.grad[j]).assemble(triangles.basis)
         for i, j in ((0, 0), (0, 1), (1, 1))
@@ -28,6 +29,7 @@ def stiffness(triangles: Triangles, material: Material) -> sparse.csr_matrix:
 
 
 def forces(triangles: Triangles, load: NodalLoad) -> Array:
+    """The consistent nodal forces (unknowns,), in the order of ``stiffness``."""
     shapes, dofs = quadratic(_POINTS), triangles.basis.element_dofs.T
     local = shapes.T * _WEIGHTS @ linear(_POINTS) @ load.body
     # The slopes are linear, so their values at the corners carry the whole integral.

@@ -10,10 +10,13 @@ from limen.solvers.fem.reference import POINTS, WEIGHTS, along_edge, gauss, line
 from limen.solvers.fem.triangles import Triangles
 
 _ROUND_OFF = 1e-9
+"""The share of a load that its projection may lose: well above rounding, and too small to move a bound."""
 
 
 @dataclass(frozen=True)
 class NodalLoad:
+    """A load as the polynomials that the stress elements can balance exactly."""
+
     body: Array
     """At the corners: (elements, 3, 2)."""
     traction: Array
@@ -25,6 +28,7 @@ class NodalLoad:
 
 
 def nodal_load(triangles: Triangles, load: Load) -> NodalLoad:
+    """Project ``load`` on the mesh, and refuse a body force or a traction that would lose anything."""
     points = triangles.place(POINTS)
     body, left = _projected(_sample(load.body, 2, points), linear(POINTS), WEIGHTS)
     _check_nothing_left(body, left, "the body force must be linear in each element")

@@ -19,6 +19,7 @@ _SPOKES = np.array([[0, 2], [0, 1], [1, 2]])
 _ENDS = np.array([[0, 0], [1, 0], [1, 1]])
 """Which end of each the corner is."""
 _AT_ONCE = 500
+"""Patches solved in one batch. More saves overhead, and takes memory for each one's dense matrix."""
 
 
 def _shares(hats: Array, shapes: Array, weights: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+"""A NumPy array of any type."""
 Field = Callable[..., Sequence[Any] | Array]
 """Components, each a number or an array, from arrays of coordinates."""
 
@@ -28,10 +29,12 @@ class Material:
 
     @property
     def shear(self) -> float:
+        """The shear modulus μ, in the unit of E."""
         return self.E / (2 * (1 + self.nu))
 
     @property
     def kolosov(self) -> float:
+        """Kolosov's constant κ."""
         return (3 - self.nu) / (1 + self.nu) if self.thin else 3 - 4 * self.nu
 
     @property

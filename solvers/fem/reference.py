@@ -6,11 +6,13 @@ from skfem import ElementTriP2
 from limen.solvers.fem.problem import Array
 
 NODES = ElementTriP2.doflocs
+"""The coordinates (6, 2) of the corners, and then of the middles of the edges."""
 EDGE_NODES = np.array([[0, 3, 1], [1, 4, 2], [0, 5, 2]])
 """The start, middle and end of each edge."""
 EDGE_MASS = np.array([[4, 2, -1], [2, 16, 2], [-1, 2, 4]]) / 30
 """∫ NᵢNⱼ of the quadratic functions on [0, 1]."""
 CENTROID = np.array([1, 1]) / 3
+"""Where the three thirds meet."""
 
 
 def linear(points: Array) -> Array:
@@ -34,7 +36,7 @@ def along_edge(s: Array) -> Array:
 
 
 def gauss(count: int) -> tuple[Array, Array]:
-    """On [0, 1]."""
+    """The points and weights, each (count,), of the Gauss-Legendre rule on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
 
@@ -49,6 +51,7 @@ def split_rule(count: int) -> tuple[Array, Array]:
 
 
 POINTS, WEIGHTS = split_rule(5)
+"""The rule of degree 8 in which stresses are held: points (75, 2), and weights that add up to 1/2."""
 
 
 def projection(shapes: Array, weights: Array) -> Array:

@@ -28,6 +28,7 @@ from limen.solvers.fem.reference import (
 from limen.solvers.fem.triangles import Triangles
 
 LOAD_NODES = np.r_[EDGE_NODES.ravel(), 0, 1, 2]
+"""The node at which each of an element's 12 load vectors acts."""
 LOAD_MASS = linalg.block_diag(EDGE_MASS, EDGE_MASS, EDGE_MASS, (1 + np.eye(3)) / 24)
 """The work of loads on a linear displacement is loadsᵀ LOAD_MASS (its values at LOAD_NODES)."""
 _NORMALS = np.array([[0.0, -1.0], [1.0, 1.0], [-1.0, 0.0]])
@@ -62,6 +63,8 @@ def _reference_energies() -> Array:
 
 
 class StressElements:
+    """The equilibrated stress of least complementary energy in every triangle, as linear in its loads."""
+
     def __init__(self, triangles: Triangles, material: Material) -> None:
         (a, b), (c, d) = triangles.jacobians.transpose(1, 2, 0)
         piola = np.array(

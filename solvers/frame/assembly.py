@@ -64,15 +64,18 @@ class Assembly:
         return (self._sum_ends @ turned.reshape(-1, local.shape[-1])).reshape(-1, 6, local.shape[-1])
 
     def at_leaders(self, forces: Array) -> Array:
+        """Moves the nodal forces on each rigid body to its leader."""
         moved = self.link.swapaxes(1, 2) @ forces
         return (self._sum_bodies @ moved.reshape(-1, forces.shape[-1])).reshape(forces.shape)
 
     def motion(self, unknowns: Array) -> Array:
+        """Every node's motion (nodes, 6, cases), from the unknowns (size, cases)."""
         own = np.zeros((*self.free.shape, unknowns.shape[-1]))
         own[self.free] = unknowns
         return self.link @ own[self.leader]
 
     def local(self, motion: Array) -> Array:
+        """The elements' end motions (elements, 12, cases) in local axes, from the nodes' motion."""
         return self.elements.turn @ motion[self.mesh.nodes].reshape(-1, 12, motion.shape[-1])
 
 
@@ -82,7 +85,10 @@ def _adder(targets: Array, size: int) -> sparse.csc_array:
 
 
 def factorised(stiffness: sparse.csc_array, fault: str) -> SuperLU:
-    """Pivots stay on the diagonal, so all are positive just when the frame is stable."""
+    """The sparse LU factors of a stiffness matrix, or a ValueError that says ``fault``.
+
+    Pivots stay on the diagonal, so all are positive just when the frame is stable.
+    """
     try:
         factors = splu(stiffness, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:

@@ -20,6 +20,8 @@ _Z_SIGNS = np.array([1, -1, 1, -1])
 
 
 class Elements:
+    """The matrices of every element of a mesh, with the shear parameter φ = 12 EI/(G A_s L²)."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, section = mesh, mesh.middle
         self._L, E, nu, area, inertia, shear_area = (
@@ -52,6 +54,7 @@ class Elements:
         return self._L * (shapes @ (1 / (_POWERS + power + 1)) @ shapes.swapaxes(1, 2))
 
     def stiffness(self) -> Array:
+        """The linear stiffness in stretching, torsion, bending and shear."""
         curvature = self._rotation @ _DERIVATIVE / self._L
         bending = self._EI * self._integral(curvature) + self._GA * self._integral(self._shear)
         return _placed(self._EA / self._L * _BAR_STIFFNESS, self._GJ / self._L * _BAR_STIFFNESS, bending)

@@ -10,6 +10,7 @@ from limen.solvers.frame.checks import Array, vector
 from limen.solvers.frame.elements import Elements
 
 _POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(3) + np.array([[1], [0]])) / 2
+"""Three Gauss points on [0, 1] are exact for a quadratic load times a cubic shape function."""
 
 
 class Loading(NamedTuple):
@@ -20,11 +21,15 @@ class Loading(NamedTuple):
 
 
 class Load(Protocol):
+    """Anything that gives the elements of a mesh a loading, in one or several cases."""
+
     def on(self, elements: Elements) -> Loading: ...
 
 
 @dataclass(frozen=True)
 class Force:
+    """A force and a moment at a joint, each with three components in global axes."""
+
     joint: str
     force: Sequence[float] = (0, 0, 0)
     moment: Sequence[float] = (0, 0, 0)
@@ -55,6 +60,7 @@ class LineLoad:
 
 
 def weight(elements: Elements, gravity: float) -> Loading:
+    """The weight of the members and point masses, under an acceleration ``gravity`` along -z."""
     mesh = elements.mesh
     loading = _uniform(elements, np.outer(mesh.density * mesh.middle.area, (0, 0, -gravity)))
     for joint, mass in mesh.frame.masses.items():
@@ -98,4 +104,5 @@ def between(ends: Array, places: Array) -> Array:
 
 
 def horizontal(heading: float) -> Array:
+    """The unit vector (3,) at ``heading``, in radians from x towards y."""
     return np.array([np.cos(heading), np.sin(heading), 0])

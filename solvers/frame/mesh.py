@@ -11,6 +11,7 @@ from limen.solvers.frame.parts import Frame
 from limen.solvers.frame.sections import Sections
 
 _MOST_ELEMENTS = 1_000_000
+"""A mistyped element size is refused before its matrices fill the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Mesh:
         return (6 * self.nodes[:, :, None] + np.arange(6)).reshape(-1, 12)
 
     def node(self, joint: str) -> int:
+        """The number of the node at a joint."""
         if joint not in self.joints:
             raise ValueError(f"The frame has no joint {joint!r}.")
         return self.joints[joint]

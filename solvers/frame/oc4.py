@@ -12,6 +12,7 @@ import numpy as np
 from limen.solvers.frame.parts import CLAMPED, Frame, Mass, Material, Member, Tube
 
 DEPTH, HUB_HEIGHT = 50.0, 90.55
+"""The depth of the water, and the hub's height above it, in metres."""
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 _FOOT, _HEAD = (-45.0, 6.0), (16.15, 4.0)
 """The height and half-width at the two ends of the battered part of a leg."""
@@ -48,10 +49,16 @@ _ON_TOP = {"nacelle": (1.9, 89.9), "hub": (-5.0, HUB_HEIGHT)}
 """Distance downwind of the tower's axis, and height."""
 
 Joints = dict[str, tuple[float, float, float]]
+"""Coordinates in metres, by name."""
 
 
 def turbine(E: float = 210e9, heading: float = 0) -> Frame:
-    """The wind blows towards ``heading``, in radians from a face's normal. The rotor is a point mass."""
+    """The jacket, tower and turbine as a frame, with the rotor as a point mass.
+
+    Args:
+        E: The steel's Young's modulus, in pascals.
+        heading: Where the wind blows towards, in radians from a face's normal.
+    """
     steel = Material(E, 0.3, 7850)
     joints, members = _jacket(steel)
     joints |= {name: (0, 0, z) for name, z, _ in _TOWER} | {"transition piece": (0, 0, 18.15)}

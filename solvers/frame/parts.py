@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 from limen.solvers.frame.checks import not_negative, positive, vector
 
 CLAMPED = ("ux", "uy", "uz", "rx", "ry", "rz")
+"""A support that holds all three displacements and all three rotations."""
 PINNED = CLAMPED[:3]
+"""A support that holds the displacements alone."""
 
 
 @dataclass(frozen=True)
 class Material:
+    """An isotropic material: Young's modulus, Poisson's ratio, and mass per volume."""
+
     E: float
     nu: float
     density: float
@@ -59,7 +63,15 @@ class Mass:
 
 @dataclass(frozen=True)
 class Frame:
-    """``supports`` names the freedoms held at a joint, and ``rigid`` the joints that move with one."""
+    """A space frame of tubes.
+
+    Attributes:
+        joints: The coordinates (x, y, z) of each, by name.
+        members: The tubes between them.
+        supports: The freedoms held at a joint, such as ``CLAMPED`` or ``PINNED``.
+        masses: Point masses, by joint.
+        rigid: For a leading joint, the joints that move with it as one rigid body.
+    """
 
     joints: Mapping[str, Sequence[float]]
     members: Sequence[Member]

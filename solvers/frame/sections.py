@@ -7,6 +7,7 @@ import numpy as np
 from limen.solvers.frame.checks import Array
 
 _AROUND = 16
+"""Points round a tube. They miss at most 2% of a peak, and each costs a pass over all elements."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Sections:
 
     @property
     def bore(self) -> Array:
+        """The inner diameter."""
         return self.diameter - 2 * self.wall
 
     @property

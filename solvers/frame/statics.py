@@ -43,7 +43,17 @@ class Solution:
 
 
 def solve(mesh: Mesh, loads: Sequence[Load] = (), gravity: float = 0, second_order: bool = True) -> Solution:
-    """The ``loads`` and the frame's weight together. ``second_order`` lets that weight soften the frame."""
+    """Solve the frame under its loads and its own weight together.
+
+    Args:
+        mesh: From ``divide``.
+        loads: Those that have several phases must have the same number.
+        gravity: The acceleration along -z, in the frame's units. 0 leaves out the weight.
+        second_order: Whether the weight softens the frame, through its geometric stiffness.
+
+    Raises:
+        ValueError: The frame is a mechanism, or buckles under its own weight.
+    """
     not_negative("solve", gravity=gravity)
     assembly = Assembly(mesh)
     parts = [weight(assembly.elements, gravity), *(load.on(assembly.elements) for load in loads)]

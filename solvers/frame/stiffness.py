@@ -13,6 +13,8 @@ from limen.solvers.frame.loads import Loading, weight
 
 @dataclass(frozen=True)
 class Stiffness:
+    """The elements' ``local`` matrices (elements, 12, 12), with the assembled matrix and its factors."""
+
     assembly: Assembly
     local: Array
     matrix: sparse.csc_array

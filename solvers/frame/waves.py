@@ -23,6 +23,14 @@ class Waves:
     Each phase is a load case: a count spreads them evenly over a period, from the crest at the origin.
     Wheeler's ``stretching`` carries the motion to the moving surface; without it, the load ends at z = 0.
     ``factor`` multiplies the load. The defaults are SI.
+
+    Attributes:
+        height: From trough to crest, in metres.
+        period: In seconds.
+        depth: Of still water, in metres.
+        heading: In radians from x towards y.
+        drag: C_d.
+        inertia: C_m.
     """
 
     height: float
@@ -52,6 +60,7 @@ class Waves:
 
     @property
     def angles(self) -> Array:
+        """The phase (cases,) of each load case, in radians."""
         if isinstance(self.phases, int | np.integer):
             return np.linspace(0, 2 * np.pi, max(self.phases, 0), endpoint=False)
         return np.asarray(self.phases, dtype=float)

@@ -14,6 +14,11 @@ class Wind:
     """q = ½ ρ C D |v| v on all above z = 0, where v is the part of V (z/height)^exponent across the tube.
 
     It blows towards ``heading``, in radians from x to y. ``factor`` multiplies the load. The defaults are SI.
+
+    Attributes:
+        speed: V, in metres a second.
+        height: Where the wind has that speed, in metres.
+        drag: C.
     """
 
     speed: float

@@ -13,6 +13,8 @@ from limen.solvers.boundary.mesh import Mesh
 
 @dataclass(frozen=True)
 class Condition:
+    """A boundary condition, as ``traction``, ``pressure``, ``fixed`` and ``roller`` make it."""
+
     held: int
     """The directions in which the curve cannot move: none, the normal, or both."""
     x: Field = 0.0
@@ -22,7 +24,7 @@ class Condition:
 
 
 def traction(x: Field = 0.0, y: Field = 0.0) -> Condition:
-    """Force per area of boundary."""
+    """A force per area of boundary. Each component is a number, or a function of tensors x and y."""
     return Condition(0, x, y)
 
 

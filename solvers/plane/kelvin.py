@@ -26,7 +26,7 @@ _PATTERNS = torch.stack([torch.block_diag(t, u) for t, u in zip(_T, _U, strict=T
 
 
 def integrals(mesh: Mesh, sources: torch.Tensor | Nodes) -> Integrals:
-    """Of the seven functions. The first is dφ/dξ."""
+    """The integrals of the seven functions, from points (S, 2) or from the nodes. The first is dφ/dξ."""
     # The equations are singular where r's unit is near the body's size. Its perimeter is well clear of that.
     scale = mesh.weights.sum() ** -2
 

@@ -10,6 +10,8 @@ from limen.solvers.boundary.fillets import left_of
 
 @dataclass(frozen=True)
 class Material:
+    """An isotropic material, as ``plane_strain`` and ``plane_stress`` make it."""
+
     shear: torch.Tensor
     """The shear modulus μ."""
     poisson: torch.Tensor
@@ -19,13 +21,13 @@ class Material:
 
 
 def plane_strain(E: Scalar, nu: Scalar) -> Material:
-    """A long body, held at its ends."""
+    """A long body held at its ends, with Young's modulus ``E`` and Poisson's ratio ``nu``."""
     young, poisson = _checked(E, nu)
     return Material(young / (2 * (1 + poisson)), poisson, poisson)
 
 
 def plane_stress(E: Scalar, nu: Scalar) -> Material:
-    """A thin plate, loaded in its plane."""
+    """A thin plate loaded in its plane, with Young's modulus ``E`` and Poisson's ratio ``nu``."""
     young, poisson = _checked(E, nu)
     return Material(young / (2 * (1 + poisson)), poisson / (1 + poisson), torch.zeros_like(poisson))
 

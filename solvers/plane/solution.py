@@ -29,6 +29,7 @@ class State:
 
     @property
     def von_mises(self) -> torch.Tensor:
+        """The von Mises stress, with σ_zz included."""
         return _von_mises_squared(self).sqrt()
 
 
@@ -37,12 +38,15 @@ def _von_mises_squared(s: State) -> torch.Tensor:
 
 
 class Solution:
+    """A solved body, as ``solve`` returns it. Results are in the units of its shape and material."""
+
     def __init__(self, mesh: Mesh, material: Material, values: torch.Tensor, tractions: torch.Tensor) -> None:
         """At each element's nodes: ``values`` (E, 3, 4) holds u and t ds/dξ, and ``tractions`` t."""
         self._mesh, self._material, self._values, self._tractions = mesh, material, values, tractions
 
     @property
     def elements(self) -> int:
+        """The number of boundary elements."""
         return len(self._mesh.curve)
 
     def on(self, name: str, at: ArrayLike = 0.5) -> State:

@@ -20,9 +20,19 @@ def solve(
     holes: Sequence[Loop | Curve] = (),
     refinement: float = 1,
 ) -> Solution:
-    """``conditions`` go by the curves' names. ``refinement`` multiplies every number of elements.
+    """Solve a plane elastic body by boundary elements, in any consistent units.
 
     A body may be left free to move if its loads balance. Its boundary then has no such motion on average.
+
+    Args:
+        outline: The outer loop of curves.
+        material: From ``plane_stress`` or ``plane_strain``.
+        conditions: The loads and supports, by the curves' names. Other curves are free.
+        holes: The inner loops.
+        refinement: A factor on every curve's number of elements.
+
+    Raises:
+        ValueError: The shape is no body, or loads that are out of balance have no support.
     """
     mesh = discretise(outline, holes, refinement)
     unknowns = lay_out(mesh, conditions)

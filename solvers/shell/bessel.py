@@ -11,7 +11,9 @@ from limen.solvers.boundary.elements import Floats
 _NEGLIGIBLE = 40
 """Beyond this, K₀ and z K₁ are below 1e-16."""
 _SMALL = 0.5
+"""Below it K₂ - 2/z² comes from its series. Above it the subtraction loses only a digit or two."""
 _TERMS = np.arange(7)
+"""Seven terms reach rounding error at the largest argument that the series serves."""
 _FACTORS = 1 / (special.factorial(_TERMS) * special.factorial(_TERMS + 2))
 _DIGAMMAS = (special.digamma(_TERMS + 1) + special.digamma(_TERMS + 3)) / 2
 

@@ -16,6 +16,8 @@ _DIRECTIONS = ("outward", "along", "tilt", "twist", "lift")
 
 @dataclass(frozen=True)
 class Edge:
+    """An edge's condition, as ``clamped``, ``pinned``, ``loaded`` and their kin make it."""
+
     held: tuple[str, ...]
     loads: tuple[Field, ...] = ()
     """Per length, in the order of the directions."""

@@ -23,6 +23,7 @@ class Equations:
         self._moments = torch.nn.functional.pad(quadratics, (0, len(quadratics)))
 
     def split(self, x: Tensor) -> list[Tensor]:
+        """The membrane's unknowns and the plate's."""
         return list(x.split([sum(self.membrane.sizes), sum(self.plate.sizes)]))
 
     def residual(self, x: Tensor) -> Tensor:

@@ -16,6 +16,7 @@ _LONGEST = 4
 _LAYERS = 1.75
 """The fewest layers, over √(ray / bending length). A tenth fewer leave an error near 1%."""
 _ROUND_OFF = 2e-3
+"""The share of the deflection that rounding may take: a fifth of the 1% allowed to the mesh."""
 _LOSS = 10 * torch.finfo(torch.float64).eps
 """The error of a sum over the sum of its terms' sizes, as measured on domes."""
 

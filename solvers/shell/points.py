@@ -13,7 +13,8 @@ from limen.solvers.boundary.elements import Indices
 from limen.solvers.boundary.mesh import Mesh
 
 _SHARPNESS = 100
-"""The power in the smooth maximum. The rays overshoot the middle line by up to about its reciprocal."""
+"""The power in the smooth maximum. Rays overshoot by about its reciprocal, and a higher one is less smooth.
+"""
 
 
 def rays(mesh: Mesh, elements: Indices) -> torch.Tensor:

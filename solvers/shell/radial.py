@@ -19,13 +19,16 @@ from limen.solvers.shell.sectors import Sectors
 ORDERS = tuple((total - y, y) for total in range(5) for y in range(total + 1))
 """How often χ is differentiated by x and by y."""
 EVEN = tuple((x, y) for x, y in ORDERS if x % 2 == y % 2 == 0)
+"""The six orders that are even in both x and y, which are all that the coupling needs."""
 
 _SQUARE = np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0]])
 _QUADRATICS = ([[1]], _SQUARE, [[0, 0, -1], [0, 0, 0], [1, 0, 0]], [[0, 0], [0, 1]], [[0], [1]], [[0, 1]])
 """As coefficients of xⁱ yʲ. A half turn leaves the first four alone, and any turn the first two."""
 _DEGREE = 6
+"""That of r⁴ times a quadratic."""
 
 Orders = tuple[tuple[int, int], ...]
+"""Derivatives, each as how often it is taken by x and by y."""
 
 
 class Basis:

@@ -19,7 +19,7 @@ Tensor = torch.Tensor
 
 
 def force(section: Section, reach: Tensor) -> Kernel:
-    """Six functions. With χ = r² (ln r - 1)/8πD: φ = -∇χ and w = χ - D ∇²χ/S."""
+    """The six kernel functions of a unit force. With χ = r² (ln r - 1)/8πD: φ = -∇χ and w = χ - D ∇²χ/S."""
     nu, scale = section.poisson, reach**-2
     soft, slack = 1 / (8 * math.pi * section.bending), 1 / (4 * math.pi * section.shearing)
     even, odd = -(1 + nu) / (8 * math.pi), (1 - nu) / (8 * math.pi)

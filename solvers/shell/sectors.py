@@ -13,6 +13,7 @@ from limen.solvers.boundary.mesh import Mesh
 from limen.solvers.boundary.nodes import Nodes
 
 _ALIKE = 1e-9
+"""The relative difference allowed between sectors: above rounding, and below any that is meant."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Sectors:
 
     @property
     def first(self) -> Indices:
+        """The elements (e,) of the sector that holds the unknowns."""
         return self.images[0]
 
     def copies(self, points: torch.Tensor) -> torch.Tensor:
@@ -50,6 +52,7 @@ class Sectors:
 
 
 def divide(mesh: Mesh, count: int) -> Sectors:
+    """Match the elements of ``count`` sectors, and refuse a mesh that does not repeat so."""
     if not isinstance(count, Integral) or count < 1:
         raise ValueError(f"sectors = {count!r} should be a whole number, 1 or more.")
     centre, angles = mesh.coordinates.mean(dim=(0, 1)), np.arange(count) * 2 * math.pi / count

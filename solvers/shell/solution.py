@@ -21,6 +21,8 @@ Tensor = torch.Tensor
 
 
 class Solution:
+    """A solved shell, as ``solve`` returns it. Results are in the units of its plan and section."""
+
     def __init__(self, section: Section, basis: Basis, equations: Equations, x: Tensor) -> None:
         self._section, self._basis, self._mesh = section, basis, equations.plate.layout.mesh
         self._halves = list(zip((equations.membrane, equations.plate), equations.split(x), strict=True))

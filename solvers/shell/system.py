@@ -35,11 +35,21 @@ def solve(
     sectors: int = 1,
     refinement: float = 1,
 ) -> Solution:
-    """The curves are the shell's plan, and ``edges`` go by their names. A positive ``pressure`` acts upward.
+    """Solve a shallow, shear-deformable shell by dual-reciprocity boundary elements, in consistent units.
 
-    Each element has ``layers`` interior points behind it. ``refinement`` multiplies both numbers. A shell
-    that repeats ``sectors`` times round its centre gives the same result from that share of the unknowns.
-    Fields are expanded in r³, or with ``spline = 1`` in r, which needs more points but loses fewer digits.
+    Args:
+        outline: The outer loop of the shell's plan.
+        section: The wall, from ``section``.
+        edges: The supports and loads, by the curves' names. Other curves are free.
+        pressure: Upward if positive. It is a number, or a function of tensors x and y.
+        holes: The inner loops.
+        layers: The interior points behind each element.
+        spline: Fields are expanded in r³, or with 1 in r, which needs more points but loses fewer digits.
+        sectors: How often the shell repeats round its centre. Only one sector then has unknowns.
+        refinement: A factor on both the elements and the layers.
+
+    Raises:
+        ValueError: The plan is no body, the shell is free to move, or it is too thin for its mesh.
     """
     if not isinstance(section, Section):
         raise ValueError(f"{section!r} should be a section(E, nu, thickness, curvature).")

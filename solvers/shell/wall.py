@@ -52,7 +52,15 @@ class Section:
 def section(
     E: Scalar, nu: Scalar, thickness: Scalar, curvature: Scalar | tuple[Scalar, Scalar] = 0
 ) -> Section:
-    """One curvature makes a sphere, or a pair gives those along x and y. A positive one bulges upward."""
+    """The wall of a shell.
+
+    Args:
+        E: Young's modulus.
+        nu: Poisson's ratio.
+        thickness: In the unit of the plan.
+        curvature: 1/radius. One makes a sphere, and a pair gives those along x and y. A positive one bulges
+            upward, and 0 is a flat plate.
+    """
     plane_stress(E, nu)
     pair = tuple(curvature) if isinstance(curvature, tuple | list) else (curvature, curvature)
     if len(pair) != 2:

@@ -9,6 +9,10 @@ ELEMENTS, LAYERS = 48, 10
 
 @differentiable
 def solve(r1: Any, r2: Any, curvature: Any, h: Any, E: Any, nu: Any, p: Any) -> dict[str, Any]:
+    """The greater von Mises stress of the two edges in MPa, and the fall of the hole's edge in m.
+
+    ``r1`` and ``r2`` are the radii of the hole and the rim, ``h`` the thickness and ``p`` the pressure.
+    """
     from limen.solvers import shell
 
     ring = shell.solve(

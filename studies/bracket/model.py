@@ -20,6 +20,7 @@ def meshed(refinement: float) -> Callable[..., dict[str, Any]]:
         h1: Any, h2: Any, w1: Any, w2: Any, l1: Any, l2: Any, t1: Any, t2: Any,
         r1: Any, r2: Any, r3: Any, r4: Any, r5: Any, load: Any, nu: Any,
     ) -> dict[str, Any]:  # fmt: skip
+        """The greatest von Mises stress round the window, in MPa. Lengths are in cm and ``load`` in MPa."""
         from limen.solvers import plane
         from limen.solvers.plane import fillet, line
 

@@ -14,6 +14,7 @@ STEEL = Material(E=210e9, nu=0.3)
 
 
 def plate(a: float) -> Problem:
+    """The problem for a crack ``a`` metres long. Its quantity is half the stress intensity factor."""
     if not 0 < a < WIDTH:
         raise ValueError(f"the crack length a = {a:.6g} should lie between 0 and the width, {WIDTH:g}.")
     radius = min(a, WIDTH - a)
@@ -26,6 +27,7 @@ def plate(a: float) -> Problem:
 
 
 def even_mesh(a: float, size: float) -> MeshTri:
+    """Triangles whose legs are at most ``size`` metres, with a node at the tip."""
     return rectangle([-a, 0, WIDTH - a], [0, LENGTH / 2], size)
 
 
@@ -35,6 +37,10 @@ def graded_mesh(a: float, size: float) -> MeshTri:
 
 
 def solve(a: float, mesh_size: float, mesh_adaptive: float = 0) -> dict[str, float]:
+    """The stress intensity factor in Pa √m, with guaranteed bounds and the plain finite-element value.
+
+    With ``mesh_adaptive``, the mesh is refined by its error until it has as many elements as the graded one.
+    """
     problem, mesh = plate(a), graded_mesh(a, mesh_size)
     if mesh_adaptive:
         half = refine_bounds(even_mesh(a, 2 * mesh_size), problem, elements=mesh.nelements)

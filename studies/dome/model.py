@@ -10,6 +10,7 @@ ELEMENTS, LAYERS = 256, 32
 
 @differentiable
 def solve(R: Any, h: Any, E: Any, nu: Any, p: Any) -> dict[str, Any]:
+    """How far the crown sinks, in m, for the radius ``R``, thickness ``h`` and pressure ``p`` in kN and m."""
     from limen.solvers import shell
 
     dome = shell.solve(

@@ -13,6 +13,7 @@ def meshed(refinement: float) -> Callable[..., dict[str, Any]]:
     def solve(
         t_flange: Any, w_flange: Any, t_web: Any, l_web: Any, r_fillet: Any, r_hole: Any, load: Any, nu: Any
     ) -> dict[str, Any]:
+        """σ_yy at the side of the hole, in MPa. Lengths are in cm, and ``load`` is a tension in MPa."""
         from limen.solvers import plane
         from limen.solvers.plane import fillet, line
 

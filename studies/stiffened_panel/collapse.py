@@ -53,6 +53,8 @@ def crush(deck: str, area: float) -> float:
 
 
 def main() -> None:
+    """Take the mesh from the command line, and print ``sigma_zu``, or exit with the reason that there is
+    none."""
     parser = argparse.ArgumentParser(description=__doc__)
     for name in "across", "web", "along":
         parser.add_argument(name, type=int)

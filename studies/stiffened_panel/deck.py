@@ -19,6 +19,8 @@ TRAVEL = 10.0
 
 @dataclass(frozen=True)
 class Loading:
+    """How the panel is pushed, and how patient Newton's method is with each increment."""
+
     preload: float
     """The share of the lesser yield stress that is put on as a force, before the travel begins."""
     increment: float
@@ -28,6 +30,7 @@ class Loading:
 
 
 def deck_of(panel: Panel, mesh: Mesh, loading: Loading) -> str:
+    """The text of CalculiX's input file, in N and mm."""
     parts = _geometry(panel, mesh), _steel(panel), _supports(panel, mesh), _steps(panel, mesh, loading)
     return "".join(f"{line}\n" for part in parts for line in part)
 

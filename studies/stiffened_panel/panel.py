@@ -81,6 +81,8 @@ class Divisions:
 
 @dataclass(frozen=True)
 class Mesh:
+    """The panel in twenty-node bricks."""
+
     nodes: dict[Point, int]
     """Each node's number, by its place in the perfect panel."""
     bricks: dict[str, list[list[int]]]
@@ -88,6 +90,7 @@ class Mesh:
 
 
 def mesh_of(panel: Panel, divisions: Divisions) -> Mesh:
+    """Cut the perfect panel into bricks. The imperfections are added when the deck is written."""
     nodes: dict[Point, int] = {}
     bricks: dict[str, list[list[int]]] = {"PLATE": [], "STIFFENER": []}
     for along in _split(-SPAN / 2, SPAN / 2, divisions.along):

@@ -10,6 +10,7 @@ FIXED = [(x == 0, x == 0) for x, _ in NODES]
 
 
 def solve(L: float, E: float, P1: float, P2: float, P3: float, **areas: float) -> dict[str, float]:
+    """How far the lower tip sinks. ``L`` is a bay's side, and the areas are A1 to A10, all in N and m."""
     loads = np.zeros(NODES.shape)
     loads[1], loads[2] = (0, -P1), (P3, -P2)
     rigidities = [E * areas[f"A{bar}"] for bar in range(1, 11)]

@@ -7,6 +7,7 @@ from limen.solvers.differentiation import differentiable
 
 @differentiable
 def solve(r_i: Any, r_o: Any, p_o: Any, E: Any = 1.0, nu: Any = 0.3) -> dict[str, Any]:
+    """The von Mises stress and the radial displacement, at the bore ``r_i`` and the outer radius ``r_o``."""
     from limen.solvers import plane
 
     ring = plane.solve(

@@ -15,9 +15,15 @@ REDUCED_WAVE = 1.3
 
 
 def meshed(size: float, phases: int, second_order: bool) -> Callable[..., dict[str, float]]:
+    """The solver with elements of at most ``size`` metres, and so many ``phases`` of the wave."""
+
     def solve(
         E: float, H_s: float, T_p: float, V_w: float, thrust: float, tilt: float, yaw: float
     ) -> dict[str, float]:
+        """The greatest von Mises stress in MPa, and the greatest movement of the tower's top in m.
+
+        ``E`` is in MPa, the sea state and the wind in m and s, and the rotor's loads in kN and kN m.
+        """
         x, y = 1e3 * math.cos(HEADING), 1e3 * math.sin(HEADING)
         loads = (
             frame.Force("hub", (thrust * x, thrust * y, 0), (-tilt * y, tilt * x, 1e3 * yaw)),

@@ -43,6 +43,7 @@ def meshed(refinement: float) -> Callable[..., dict[str, Any]]:
         E: Any,
         nu: Any,
     ) -> dict[str, Any]:
+        """The greatest von Mises stress round the window, in MN and m. 1 marks the panel and 2 the window."""
         from limen.solvers import shell
 
         panel = shell.solve(
