@@ -13,9 +13,11 @@ from benchmarks.design.reference import least_margin, optimum
 from benchmarks.reliability import Record, load, save
 
 APPROACHES = ("pma", "ria", "surrogate")
+"""The values that ``design.approach`` may take."""
 
 
 def reference(name: str, problem: Problem) -> float | None:
+    """The objective at SciPy's optimum, found once and then stored. None if the problem is infeasible."""
     if not (found := [record for record in load("design-references") if record["problem"] == name]):
         design = problem.study.design
         assert design is not None
@@ -26,7 +28,10 @@ def reference(name: str, problem: Problem) -> float | None:
 
 
 def measure(problem: Problem, approach: str, seed: int, check: bool) -> dict[str, Any]:
-    """``short`` says that the exact performance measure is negative even at a β 0.05 below the target."""
+    """Solve ``problem`` once, and return its record.
+
+    ``short`` says that the exact performance measure is negative even at a β 0.05 below the target.
+    """
     start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         found = limen.optimize(
@@ -45,12 +50,13 @@ def measure(problem: Problem, approach: str, seed: int, check: bool) -> dict[str
     }
 
 
-def row(name: str, approach: str, truth: float | None, records: list[Record]) -> str:
+def row(name: str, approach: str, exact: float | None, records: list[Record]) -> str:
+    """A line of the Markdown table, from the records of every seed and the ``exact`` objective."""
     calls = [record["search"] for record in records]
-    if truth is None:
+    if exact is None:
         error = f"{sum('infeasible' in record['stop_reason'] for record in records)} say infeasible"
     else:
-        error = f"{max(abs((record['objective'] or 0) / truth - 1) for record in records):.3%}"
+        error = f"{max(abs((record['objective'] or 0) / exact - 1) for record in records):.3%}"
     cells = [
         name,
         approach,
@@ -65,6 +71,7 @@ def row(name: str, approach: str, truth: float | None, records: list[Record]) ->
 
 
 def main() -> None:
+    """Run the cases that have no record yet, and print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help="all if left out")
     parser.add_argument("--seeds", type=int, default=3, help="of the surrogate; the others use none")
@@ -72,11 +79,13 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="make the independent analysis too")
     parser.add_argument("--label", default="design", help="results under one label are resumed")
     arguments = parser.parse_args()
-    label = arguments.label + "-checked" * arguments.check
+    label = f"{arguments.label}-checked" if arguments.check else arguments.label
     print("| problem | approach | converged | worst error | unsafe | search calls | check calls | seconds |")
     print("|---" * 8 + "|")
     for name, problem in problems().items():
-        for approach in arguments.approaches if name in (arguments.problems or [name]) else ():
+        if arguments.problems and name not in arguments.problems:
+            continue
+        for approach in arguments.approaches:
             key = {"problem": name, "approach": approach}
             for seed in range(arguments.seeds if approach == "surrogate" else 1):
                 if not any((key | {"seed": seed}).items() <= record.items() for record in load(label)):

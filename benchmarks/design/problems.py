@@ -14,21 +14,24 @@ from limen.engine.study.study import changed
 
 @dataclass(frozen=True)
 class Problem:
+    """A design problem. ``start`` holds any design variables that start elsewhere than in the study."""
+
     study: limen.Study
     """With a formula for its solver, from which the reference is found."""
-    spoil: Callable[[dict[str, float], dict[str, float]], dict[str, float]] | None = None
+    degrade: Callable[[dict[str, float], dict[str, float]], dict[str, float]] | None = None
     """Turns the formula's outputs at some inputs into those of a worse solver."""
     start: dict[str, float] = field(default_factory=dict)
 
     def posed(self, **options: Any) -> limen.Study:
-        study, spoil = self.study.at(self.start), self.spoil
+        """The study as Limen is given it, with ``options`` added to its design table."""
+        study, degrade = self.study.at(self.start), self.degrade
         design, exact = study.describe()["design"] | options, study.top.model
-        if spoil is None:
+        if degrade is None:
             return changed(study, design=design)
         taken = study.solver_names
 
         def solve(**x: float) -> dict[str, float]:
-            return spoil(x, exact.solve(x))
+            return degrade(x, exact.solve(x))
 
         named = [Parameter(name, Parameter.KEYWORD_ONLY) for name in taken]
         solve.__signature__ = Signature(named)  # type: ignore[attr-defined]
@@ -78,7 +81,7 @@ def _tube() -> limen.Study:
     )
 
 
-def _steps() -> limen.Study:
+def _stepped_cantilever() -> limen.Study:
     """A cantilever of five hollow squares: seven variables, and an optimum that lies at no corner."""
     sizes = {f"x{i}": Normal(mean=5, std=0.1) for i in range(5)}
     terms = " + ".join(f"{c}/x{i}**3" for i, c in enumerate((61, 37, 19, 7, 1)))
@@ -104,7 +107,7 @@ def _wavy() -> limen.Study:
     )
 
 
-def _inside() -> limen.Study:
+def _interior_optimum() -> limen.Study:
     """No constraint binds, and the design variables change sign."""
     return limen.Study(
         variables={"a": -3.0, "b": 4.0, "s": Normal(mean=1, std=0.2)},
@@ -114,7 +117,7 @@ def _inside() -> limen.Study:
     )
 
 
-def _peak() -> limen.Study:
+def _kinked() -> limen.Study:
     """The greater of two stresses, with the optimum on the kink between them."""
     return limen.Study(
         variables={"a": 3.0, "b": 1.0, "p": Lognormal(mean=100, cov=0.2), "fy": Normal(mean=250, cov=0.08)},
@@ -124,7 +127,7 @@ def _peak() -> limen.Study:
     )
 
 
-def _hopeless() -> limen.Study:
+def _infeasible() -> limen.Study:
     study = limen.load_study("three_modes")
     return changed(study, design=study.describe()["design"] | {"target_beta": 8})
 
@@ -148,6 +151,7 @@ def _noisy(x: dict[str, float], outputs: dict[str, float]) -> dict[str, float]:
 
 
 def problems() -> dict[str, Problem]:
+    """Every problem, by the name that the command line takes."""
     modes, column = limen.load_study("three_modes"), limen.load_study("short_column")
     return {
         "three_modes": Problem(modes),
@@ -155,12 +159,12 @@ def problems() -> dict[str, Problem]:
         "failed start": Problem(modes, start={"x1": 1.5, "x2": 1.5}),
         "bad units": Problem(_beam()),
         "outputs": Problem(_tube()),
-        "five sizes": Problem(_steps()),
+        "five sizes": Problem(_stepped_cantilever()),
         "wavy": Problem(_wavy()),
-        "inactive": Problem(_inside()),
-        "kink": Problem(_peak()),
+        "inactive": Problem(_interior_optimum()),
+        "kink": Problem(_kinked()),
         "crashes": Problem(column, _crashing),
         "four digits": Problem(_tube(), _printed),
         "noise": Problem(_tube(), _noisy),
-        "infeasible": Problem(_hopeless()),
+        "infeasible": Problem(_infeasible()),
     }

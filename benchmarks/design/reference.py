@@ -17,11 +17,15 @@ def _value(study: limen.Study, formula: Expression, x: Array) -> Array:
 
 
 def at_means(study: limen.Study, formula: Expression) -> float:
+    """The value of ``formula`` with every random variable at its mean."""
     return float(_value(study, formula, np.array([[m.centre for m in study.inputs.marginals.values()]]))[0])
 
 
 def least_margin(study: limen.Study, name: str, radius: float) -> float:
-    """On the sphere, in units of the margin's spread there, from the worst of many directions."""
+    """The performance measure of the limit state ``name``: its least margin on a sphere of ``radius``.
+
+    It is in units of the margin's standard deviation there, and is sought from the worst of many directions.
+    """
 
     def margin(v: Array) -> Array:
         u = radius * v / np.linalg.norm(v, axis=1, keepdims=True)

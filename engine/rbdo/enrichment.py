@@ -1,6 +1,10 @@
-"""Where a run is needed before a surrogate's optimum can be believed.
+"""Enrichment criteria: where a run is needed before a surrogate's optimum can be trusted.
 
-Each test gives points, and is tried only if those before it give none: they go from cheap to dear.
+They go from cheap to expensive, and each is tried only if those before it give no point:
+
+1. An active constraint, or the objective, has no run beside it.
+2. The lower confidence bound of a constraint is violated.
+3. A better design lies within the optimistic confidence bounds.
 """
 
 from collections.abc import Iterator
@@ -11,124 +15,169 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
-from limen.engine.rbdo.descent import descend
-from limen.engine.rbdo.inverse_form import worst_on_sphere
-from limen.engine.rbdo.on_surrogate import OnSurrogate
-from limen.engine.rbdo.probes import Probe, drive
-from limen.engine.rbdo.readings import Reading, read
-from limen.engine.rbdo.search import best_descent, rank
+from limen.engine.rbdo.inverse_form import inverse_form
+from limen.engine.rbdo.queries import Query, run_search
+from limen.engine.rbdo.readings import Evaluation, evaluate_design
+from limen.engine.rbdo.search import multistart, rank
+from limen.engine.rbdo.sqp import SqpResult, run_sqp
+from limen.engine.rbdo.surrogate_evaluator import SurrogateEvaluator
 
-_BETA_ERROR, _MARGIN_ERROR = 0.05, 2e-3
-"""How far a margin may be off at the optimum: in β, and in a place's units."""
-_NEAR_WORST, _NEAR_MEANS = 60.0, 10.0
-"""In the steps of differences: a third of a deviation, and half a percent of a place's unit."""
+_BETA_ERROR = 0.05
+"""How far β may be off at the optimum: half the shortfall at which the independent analysis rejects it."""
+_MARGIN_ERROR = 2e-3
+"""The same for a deterministic margin, in scaled units. It is of the order of the objective's tolerance."""
+_NEAR_TARGET_POINT = 60.0
+"""Finite-difference steps within which a run counts as beside one: a third of a standard deviation."""
+_NEAR_MEANS = 10.0
+"""The same at the means, where the allowed error is tighter: half a percent of a scaled unit."""
 _DIRECTIONS = 200
+"""Random starts screened on each sphere. They cost no run, and more would only slow each cycle."""
 
 
 @dataclass(frozen=True)
-class Spot:
-    """A formula of a reading, at the point where the reading took it."""
+class CriticalPoint:
+    """The objective or a constraint, at the point that decides it: the means, or a target point.
+
+    Attributes:
+        formula: What is evaluated there.
+        point: Shape (D,).
+        steps: The sizes (D,) of the finite-difference steps.
+        value: The margin, or 0 for the objective.
+        allowed: The error that would not matter.
+        near: In steps, how near a run must lie to confirm the surrogate.
+    """
 
     formula: Expression
     point: Array
     steps: Array
     value: float
     allowed: float
-    """The error that would not matter."""
     near: float
-    """How near a run must lie, to bear the surrogate out."""
 
     @property
-    def binds(self) -> bool:
+    def active(self) -> bool:
+        """Whether the optimum depends on it. That is so of the objective too."""
         return self.value < self.allowed
 
 
-def spots_of(model: OnSurrogate, reading: Reading, tolerance: float) -> list[Spot]:
-    """Those that read an output. The objective counts as a margin of 0."""
-    at, design, lengths = reading.at, model.space.design, np.linalg.norm(reading.gradient, axis=1)
-    steps = np.abs(at.steps(np.zeros(at.inputs.dimension), constants=True))
-    means = partial(Spot, point=at.point(None), steps=steps, near=_NEAR_MEANS)
-    spots = [means(design.objective, value=0.0, allowed=tolerance * size(reading))]
+def critical_points(
+    model: SurrogateEvaluator, evaluation: Evaluation, tolerance: float
+) -> list[CriticalPoint]:
+    """One for each formula of the design that reads an output. ``tolerance`` is the objective's, relative."""
+    trial, design, steps = evaluation.trial, model.space.design, _step_sizes(evaluation)
+    lengths = np.linalg.norm(evaluation.gradient, axis=1)
+    at_means = partial(CriticalPoint, point=trial.point(None), steps=steps, near=_NEAR_MEANS)
+    found = [at_means(design.objective, value=0.0, allowed=tolerance * objective_scale(evaluation))]
     for row, formula in enumerate(design.constraints.values(), start=1):
-        spots.append(means(formula, value=reading.values[row], allowed=_MARGIN_ERROR * lengths[row]))
-    for name, worst in reading.worst.items():
-        state, allowed = model.space.study.limit_states.expressions[name], _BETA_ERROR * worst.size
-        spots.append(Spot(state, at.point(worst.u), steps, worst.margin, allowed, _NEAR_WORST))
-    return [spot for spot in spots if model.reads(spot.formula)]
+        found.append(at_means(formula, value=evaluation.values[row], allowed=_MARGIN_ERROR * lengths[row]))
+    for name, mptp in evaluation.target_points.items():
+        state, allowed = model.space.study.limit_states.expressions[name], _BETA_ERROR * mptp.gradient_norm
+        found.append(
+            CriticalPoint(state, trial.point(mptp.u), steps, mptp.margin, allowed, _NEAR_TARGET_POINT)
+        )
+    return [critical for critical in found if model.outputs_in(critical.formula)]
 
 
-def size(reading: Reading) -> float:
-    """Of the objective, even where it passes through 0."""
-    return max(abs(reading.values[0]), 0.01 * float(np.linalg.norm(reading.gradient[0])))
+def objective_scale(evaluation: Evaluation) -> float:
+    """The size of the objective, kept above 0 where the objective passes through it."""
+    return max(abs(evaluation.values[0]), 0.01 * float(np.linalg.norm(evaluation.gradient[0])))
 
 
-def _distance(model: OnSurrogate, point: Array, steps: Array) -> float:
-    """To the nearest good run, in steps."""
+def _step_sizes(evaluation: Evaluation) -> Array:
+    trial = evaluation.trial
+    return np.abs(trial.steps(np.zeros(trial.inputs.dimension), constants=True))
+
+
+def _steps_to_nearest_run(model: SurrogateEvaluator, point: Array, steps: Array) -> float:
     return float(np.abs((model.good - point[model.columns]) / steps[model.columns]).max(axis=1).min())
 
 
-def _error(model: OnSurrogate, spot: Spot) -> float:
-    return float(model.predict(spot.formula, spot.point[None])[1][0])
+def _error(model: SurrogateEvaluator, critical: CriticalPoint) -> float:
+    return float(model.predict(critical.formula, critical.point[None])[1][0])
 
 
-def _borne_out(model: OnSurrogate, spot: Spot) -> bool:
+def _confirmed(model: SurrogateEvaluator, critical: CriticalPoint) -> bool:
     """A small sample can make a surrogate too sure. So a real run must lie so near that it would do even
-    if every slope were a fifth off."""
-    allowed = max(spot.allowed, -spot.value / 2)
-    slopes = model(Probe([spot.formula], spot.point, spot.steps)).gradient[0, model.columns]
-    offsets = np.abs(model.good - spot.point[model.columns])
-    near = (offsets <= spot.near * spot.steps[model.columns]).all(axis=1)
-    return bool(np.any(near & (offsets @ np.abs(slopes) <= 5 * allowed))) and _error(model, spot) <= allowed
+    if every derivative were a fifth off."""
+    allowed = max(critical.allowed, -critical.value / 2)
+    gradient = model(Query([critical.formula], critical.point, critical.steps)).gradient[0, model.columns]
+    offsets = np.abs(model.good - critical.point[model.columns])
+    near = (offsets <= critical.near * critical.steps[model.columns]).all(axis=1)
+    has_run = bool(np.any(near & (offsets @ np.abs(gradient) <= 5 * allowed)))
+    return has_run and _error(model, critical) <= allowed
 
 
-def _unsafe(model: OnSurrogate, reading: Reading, spots: list[Spot], rng: np.random.Generator) -> list[Array]:
-    """Where a margin that is thought to be met may not be: at the means, or anywhere on its sphere."""
-    points = [s.point for s in spots if not s.binds and s.value - _error(model, s) < -s.allowed]
-    at, gloomy = reading.at, replace(model, leaning=-1.0)
-    directions = rng.standard_normal((_DIRECTIONS, at.inputs.dimension))
+def _possible_violations(
+    model: SurrogateEvaluator,
+    evaluation: Evaluation,
+    criticals: list[CriticalPoint],
+    rng: np.random.Generator,
+) -> list[Array]:
+    """Where a margin's lower confidence bound is violated: at the means, or anywhere on its sphere."""
+    points = [c.point for c in criticals if not c.active and c.value - _error(model, c) < -c.allowed]
+    trial, lower_bound = evaluation.trial, replace(model, optimism=-1.0)
+    directions = rng.standard_normal((_DIRECTIONS, trial.inputs.dimension))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    for name, worst in reading.worst.items():
+    for name, mptp in evaluation.target_points.items():
         state = model.space.study.limit_states.expressions[name]
-        tried = np.vstack([worst.direction, directions])
-        least = tried[
-            np.argmin(np.nan_to_num(gloomy.leant(state, at.points(worst.radius * tried)), nan=np.inf))
-        ]
-        found = drive(worst_on_sphere(at, state, worst.radius, least), gloomy)
-        if model.reads(state) and found is not None and found.margin < -_BETA_ERROR * worst.size:
-            points.append(at.point(found.u))
+        tried = np.vstack([mptp.direction, directions])
+        margins = lower_bound.value(state, trial.points(mptp.radius * tried))
+        start = tried[np.argmin(np.nan_to_num(margins, nan=np.inf))]
+        found = run_search(inverse_form(trial, state, mptp.radius, start), lower_bound)
+        if model.outputs_in(state) and found is not None and found.margin < -_BETA_ERROR * mptp.gradient_norm:
+            points.append(trial.point(found.u))
     return points
 
 
-def _promising(model: OnSurrogate, reading: Reading, tolerance: float) -> list[Array]:
-    """Where a better design may lie, if every error were in our favour."""
-    space, hopeful = model.space, replace(model, leaning=1.0)
-    if not reading.feasible:
-        ended = drive(best_descent(space, tolerance / 10, lambda _: None), hopeful)
-    elif here := drive(read(space, reading.at.place, reading), hopeful):
-        ended = drive(descend(partial(read, space), here, tolerance / 10, 30), hopeful)
+def _possible_improvement(model: SurrogateEvaluator, evaluation: Evaluation, tolerance: float) -> list[Array]:
+    """The least certain active point of a better design, if every error in our favour would allow one."""
+    space, optimistic = model.space, replace(model, optimism=1.0)
+    if evaluation.feasible:
+        result = reoptimise(optimistic, evaluation, tolerance / 10, iterations=30)
     else:
+        result = run_search(multistart(space, tolerance / 10), optimistic)
+    if result is None or not result.evaluation.feasible:
         return []
-    if ended is None or not ended.reading.feasible:
+    if not improves(result.evaluation, evaluation, tolerance):
         return []
-    if rank(ended.reading) >= (rank(reading)[0], reading.values[0] - tolerance * size(reading)):
-        return []
-    binding = [spot for spot in spots_of(model, ended.reading, tolerance) if spot.binds]
-    binding.sort(key=lambda spot: -_error(model, spot) / (spot.allowed or 1.0))
-    return [spot.point for spot in binding[:1]]
+    active = [
+        critical for critical in critical_points(model, result.evaluation, tolerance) if critical.active
+    ]
+    active.sort(key=lambda critical: -_error(model, critical) / (critical.allowed or 1.0))
+    return [critical.point for critical in active[:1]]
 
 
-def doubts(model: OnSurrogate, reading: Reading, tolerance: float, rng: np.random.Generator) -> list[Array]:
-    """The points (D,) to run next. None is needed once this is empty."""
-    spots = spots_of(model, reading, tolerance)
-    steps = np.abs(reading.at.steps(np.zeros(reading.at.inputs.dimension), constants=True))
+def reoptimise(
+    model: SurrogateEvaluator, start: Evaluation, tolerance: float, iterations: int
+) -> SqpResult | None:
+    """Run SQP on ``model`` from a design that another model gave. None if ``model`` has no result there."""
+    here = run_search(evaluate_design(model.space, start.trial.scaled, near=start), model)
+    if here is None:
+        return None
+    return run_search(run_sqp(partial(evaluate_design, model.space), here, tolerance, iterations), model)
 
-    def tests() -> Iterator[list[Array]]:
-        yield [spot.point for spot in spots if spot.binds and not _borne_out(model, spot)]
-        yield _unsafe(model, reading, spots, rng) if reading.feasible else []
-        yield _promising(model, reading, tolerance)
 
-    for points in tests():
-        # A second run in one place would teach nothing: what doubt is left there is the solver's noise.
-        if fresh := [point for point in points if _distance(model, point, steps) > 1]:
+def improves(new: Evaluation, old: Evaluation, tolerance: float) -> bool:
+    """Whether ``new`` falls less short than ``old``, or lowers the objective by the share ``tolerance``."""
+    return rank(new) < (rank(old)[0], old.values[0] - tolerance * objective_scale(old))
+
+
+def enrichment_points(
+    model: SurrogateEvaluator, evaluation: Evaluation, tolerance: float, rng: np.random.Generator
+) -> list[Array]:
+    """The points (D,) to run next, for the optimum ``evaluation``. There are none once it can be trusted."""
+    criticals, steps = critical_points(model, evaluation, tolerance), _step_sizes(evaluation)
+
+    def criteria() -> Iterator[list[Array]]:
+        yield [
+            critical.point for critical in criticals if critical.active and not _confirmed(model, critical)
+        ]
+        if evaluation.feasible:
+            yield _possible_violations(model, evaluation, criticals, rng)
+        yield _possible_improvement(model, evaluation, tolerance)
+
+    for points in criteria():
+        # A second run at one point would teach nothing: what doubt is left there is the solver's noise.
+        if fresh := [point for point in points if _steps_to_nearest_run(model, point, steps) > 1]:
             return fresh
     return []

@@ -1,4 +1,4 @@
-"""A design's objective and constraints, and their gradients by its place."""
+"""A design's objective and constraints, and their gradients by the scaled design variables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,99 +7,126 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
-from limen.engine.rbdo.inverse_form import Worst, reliability_index, worst_on_sphere
-from limen.engine.rbdo.probes import Local, Probe, Probing, together
-from limen.engine.rbdo.space import Space, TrialDesign
+from limen.engine.rbdo.inverse_form import TargetPoint, inverse_form, reliability_index
+from limen.engine.rbdo.queries import Linearisation, Query, Search, in_lockstep
+from limen.engine.rbdo.space import DesignSpace, TrialDesign
 
 BEYOND = 3.0
 """β is sought no further than this above its target: out there a solver's inputs may make no sense."""
-_BETA_SLACK, _SLACK = 2e-3, 2e-5
-"""A constraint counts as met this far short: in β, and in a place's units."""
+_BETA_TOLERANCE = 2e-3
+"""A target counts as met this far short in β, which is the tolerance of the search for β."""
+_MARGIN_TOLERANCE = 2e-5
+"""A deterministic constraint counts as met this far short, in scaled units: the least trust region."""
 
 
 @dataclass(frozen=True)
-class Reading:
-    """Row 0 is the objective. Then come the deterministic margins and the limit states, each met at 0."""
+class Evaluation:
+    """The objective and constraints of one design.
 
-    at: TrialDesign
+    Attributes:
+        trial: The design.
+        values: Shape (1 + c,): the objective, the deterministic margins, then a row for each limit state.
+            A constraint is met from 0 upwards.
+        gradient: Shape (1 + c, n), by the scaled design variables.
+        tolerances: Shape (c,): how far below 0 each constraint still counts as met.
+        target_points: Where the inner search of each limit state ended.
+    """
+
+    trial: TrialDesign
     values: Array
     gradient: Array
-    slack: Array
-    """How far below 0 each margin still counts as met."""
-    worst: Mapping[str, Worst]
+    tolerances: Array
+    target_points: Mapping[str, TargetPoint]
 
     @property
     def met(self) -> Array:
-        return self.values[1:] >= -self.slack
+        """Whether each constraint is met, of shape (c,)."""
+        return self.values[1:] >= -self.tolerances
 
     @property
     def margins(self) -> dict[str, float]:
-        """Of the deterministic constraints."""
-        return dict(zip(self.at.space.design.constraints, self.values[1:].tolist(), strict=False))
+        """The margins of the deterministic constraints, by name."""
+        return dict(zip(self.trial.space.design.constraints, self.values[1:].tolist(), strict=False))
 
     @property
     def feasible(self) -> bool:
+        """Whether every constraint is met."""
         return bool(self.met.all())
 
 
-def read(space: Space, place: Array, near: Reading | None, by_index: bool = False) -> Probing[Reading | None]:
-    """A limit state's row is its performance measure, or ``by_index`` its β less the target. The inner
-    searches start from ``near``. None where the solver gives no result."""
-    at, design, states = space.at(place), space.design, space.study.limit_states.expressions
-    beside = space.neighbours(place)
-    starts = near.worst if near else {}
-    nominal, *limits = yield from together(
-        [
-            _by_place(at, beside, design.formulas, None),
-            *(
-                _limit(at, beside, states[n], beta, starts.get(n), by_index)
-                for n, beta in design.targets.items()
-            ),
-        ]
-    )
-    if nominal is None or any(limit is None for limit in limits):
-        return None
-    rows = [nominal, *(row for row, _ in limits)]
-    slack = [
-        *(_SLACK * np.linalg.norm(nominal.gradient[1:], axis=1)),
-        *(_BETA_SLACK * (1.0 if by_index else worst.size) for _, worst in limits),
+def evaluate_design(
+    space: DesignSpace, scaled: Array, near: Evaluation | None, *, ria: bool = False
+) -> Search[Evaluation | None]:
+    """Evaluate the objective and every constraint, with the inner searches in lockstep.
+
+    Args:
+        space: The problem.
+        scaled: The design (n,), in scaled units.
+        near: A design nearby, from whose target points the inner searches start.
+        ria: Whether a limit state's row is β less its target (RIA), or the performance measure (PMA).
+
+    Returns:
+        The evaluation, or None where the solver gives no result.
+    """
+    trial, design, states = space.at(scaled), space.design, space.study.limit_states.expressions
+    neighbours = space.neighbours(scaled)
+    starts = near.target_points if near else {}
+    searches = [
+        _probabilistic_constraint(trial, neighbours, states[name], beta, starts.get(name), ria=ria)
+        for name, beta in design.targets.items()
     ]
-    return Reading(
-        at,
-        np.concatenate([row.values for row in rows]),
-        np.vstack([row.gradient for row in rows]),
-        np.array(slack),
-        {name: worst for name, (_, worst) in zip(design.targets, limits, strict=True)},
+    at_means, *limits = yield from in_lockstep(
+        [_design_gradient(trial, neighbours, design.formulas, u=None), *searches]
+    )
+    if at_means is None or any(limit is None for limit in limits):
+        return None
+    rows = [at_means, *(row for row, _ in limits)]
+    tolerances = [
+        *(_MARGIN_TOLERANCE * np.linalg.norm(at_means.gradient[1:], axis=1)),
+        *(_BETA_TOLERANCE * (1.0 if ria else mptp.gradient_norm) for _, mptp in limits),
+    ]
+    return Evaluation(
+        trial,
+        values=np.concatenate([row.values for row in rows]),
+        gradient=np.vstack([row.gradient for row in rows]),
+        tolerances=np.array(tolerances),
+        target_points={name: mptp for name, (_, mptp) in zip(design.targets, limits, strict=True)},
     )
 
 
-def _by_place(
-    at: TrialDesign, beside: list[tuple[TrialDesign, float]], formulas: list[Expression], u: Array | None
-) -> Probing[Local | None]:
-    """With u held. At a worst point that is the whole derivative, since the margin is stationary there."""
-    point = at.point(u)
-    (found,) = yield [Probe(formulas, point, at.steps(u, constants=True))]
-    moves = np.column_stack([(other.point(u) - point) / step for other, step in beside])
-    return Local(found.values, found.gradient @ moves) if found.known else None
+def _design_gradient(
+    trial: TrialDesign,
+    neighbours: list[tuple[TrialDesign, float]],
+    formulas: list[Expression],
+    u: Array | None,
+) -> Search[Linearisation | None]:
+    """With u held. At a target point that is the whole derivative, since the margin is stationary there."""
+    point = trial.point(u)
+    (found,) = yield [Query(formulas, point, trial.steps(u, constants=True))]
+    moves = np.column_stack([(other.point(u) - point) / step for other, step in neighbours])
+    return Linearisation(found.values, found.gradient @ moves) if found.finite else None
 
 
-def _limit(
-    at: TrialDesign,
-    beside: list[tuple[TrialDesign, float]],
+def _probabilistic_constraint(
+    trial: TrialDesign,
+    neighbours: list[tuple[TrialDesign, float]],
     state: Expression,
     target: float,
-    start: Worst | None,
-    by_index: bool,
-) -> Probing[tuple[Local, Worst] | None]:
-    if by_index:
-        worst = yield from reliability_index(at, state, start, -1.0, target + BEYOND)
+    start: TargetPoint | None,
+    *,
+    ria: bool,
+) -> Search[tuple[Linearisation, TargetPoint] | None]:
+    if ria:
+        mptp = yield from reliability_index(trial, state, start, least=-1.0, most=target + BEYOND)
     else:
-        worst = yield from worst_on_sphere(at, state, target, start.direction if start else None)
-    if worst is None or (worst.blocked and worst.radius < target + _BETA_SLACK and worst.margin > 0):
+        mptp = yield from inverse_form(trial, state, target, start.direction if start else None)
+    # A search that crashes stopped short cannot show that the target is met.
+    if mptp is None or (mptp.blocked and mptp.radius < target + _BETA_TOLERANCE and mptp.margin > 0):
         return None
-    if (row := (yield from _by_place(at, beside, [state], worst.u))) is None:
+    row = yield from _design_gradient(trial, neighbours, [state], mptp.u)
+    if row is None:
         return None
-    if by_index:
-        size = worst.size or abs(worst.margin) or 1.0
-        row = Local(worst.radius - target + np.array([worst.margin]) / size, row.gradient / size)
-    return row, worst
+    if ria:
+        scale = mptp.gradient_norm or abs(mptp.margin) or 1.0
+        row = Linearisation(mptp.radius - target + np.array([mptp.margin]) / scale, row.gradient / scale)
+    return row, mptp

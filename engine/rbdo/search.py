@@ -1,4 +1,4 @@
-"""A whole search for a design, from one start or several, and the account of where it ended."""
+"""A whole search for a design, from one start or several, and the summary of where it ended."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -9,127 +9,146 @@ from scipy.stats import qmc
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.parser import parse_expression
-from limen.engine.rbdo.descent import Descent, descend
-from limen.engine.rbdo.inverse_form import Worst, reliability_index
-from limen.engine.rbdo.probes import Probe, Probing, together
-from limen.engine.rbdo.readings import BEYOND, Reading, read
-from limen.engine.rbdo.space import Space
+from limen.engine.rbdo.inverse_form import TargetPoint, reliability_index
+from limen.engine.rbdo.queries import Query, Search, in_lockstep
+from limen.engine.rbdo.readings import BEYOND, Evaluation, evaluate_design
+from limen.engine.rbdo.space import DesignSpace
+from limen.engine.rbdo.sqp import SqpResult, run_sqp
 
-_LAST_RESORTS = 2
-"""Further starts, before a problem is called infeasible."""
+_EXTRA_STARTS = 2
+"""Before a problem is called infeasible. Each costs a search, and lessens the risk of a false verdict."""
+_DISTINCT_START = 0.05
+"""In scaled units. A start nearer than this to the study's own would only repeat its search."""
 _ACTIVE = 50
-"""A constraint is active within this many times its slack."""
+"""A constraint is active within this many times its tolerance, which is 0.1 in β."""
+_ON_LIMIT_STATE = 0.01
+"""In standard deviations. A search for β that ends further from the limit state has run into its range."""
 
-Note = Callable[[Reading], None]
+Note = Callable[[Evaluation], None]
+"""Is given each design that a search accepts."""
 
 
-def from_start(space: Space, place: Array, tolerance: float, note: Note) -> Probing[Descent | None]:
-    """None if the solver gives no result at or beside ``place``."""
+def from_start(
+    space: DesignSpace, scaled: Array, tolerance: float, on_step: Note
+) -> Search[SqpResult | None]:
+    """Search from the design ``scaled`` (n,). Returns None if the solver gives no result at or beside it."""
     options = space.design.options
-    by_index = options.approach == "ria"
-    aside = place + 1e-3 * np.where(2 * place < space.upper, 1, -1)
-    here = (yield from read(space, place, None, by_index)) or (yield from read(space, aside, None, by_index))
+    ria = options.approach == "ria"
+    sqp = partial(run_sqp, tolerance=tolerance, iterations=options.max_iterations, on_step=on_step)
+    here = yield from evaluate_design(space, scaled, near=None, ria=ria)
+    if here is None:
+        beside = scaled + 1e-3 * np.where(2 * scaled < space.upper, 1, -1)
+        here = yield from evaluate_design(space, beside, near=None, ria=ria)
     if here is None:
         return None
-    note(here)
-    if by_index and any(worst.beta < 0 for worst in here.worst.values()):
+    on_step(here)
+    if ria and any(mptp.beta < 0 for mptp in here.target_points.values()):
         # Deep in the failure domain β hardly moves, so the performance measure leads out of it.
-        if (here := (yield from read(space, here.at.place, here))) is None:
+        here = yield from evaluate_design(space, here.trial.scaled, near=here)
+        if here is None:
             return None
-        out = yield from descend(partial(read, space), here, tolerance, options.max_iterations, note, _afloat)
-        if out.ending != "reached":
-            return out
-        if (here := (yield from read(space, out.reading.at.place, out.reading, by_index))) is None:
-            return Descent(out.reading, "blocked")
-    reader = partial(read, space, by_index=by_index)
-    return (yield from descend(reader, here, tolerance, options.max_iterations, note))
+        by_pma = yield from sqp(partial(evaluate_design, space), here, stop_when=_halfway_to_targets)
+        if by_pma.status != "reached":
+            return by_pma
+        reached = by_pma.evaluation
+        here = yield from evaluate_design(space, reached.trial.scaled, near=reached, ria=True)
+        if here is None:
+            return SqpResult(reached, "blocked")
+    return (yield from sqp(partial(evaluate_design, space, ria=ria), here))
 
 
-def _afloat(reading: Reading) -> bool:
-    return all(worst.beta > worst.radius / 2 for worst in reading.worst.values())
+def _halfway_to_targets(evaluation: Evaluation) -> bool:
+    return all(mptp.beta > mptp.radius / 2 for mptp in evaluation.target_points.values())
 
 
-def starts(space: Space) -> Iterator[Array]:
-    """The study's own design, the middle of the bounds, and then an even spread."""
+def starts(space: DesignSpace) -> Iterator[Array]:
+    """Scaled designs (n,): the study's own, the middle of the bounds, and then a Sobol sequence."""
     yield space.start
     sequence = qmc.Sobol(len(space.start), scramble=False).fast_forward(1)
     while True:
-        if np.abs((place := sequence.random(1)[0] * space.upper) - space.start).max() > 0.05:
-            yield place
+        scaled = sequence.random(1)[0] * space.upper
+        if np.abs(scaled - space.start).max() > _DISTINCT_START:
+            yield scaled
 
 
-def best_descent(space: Space, tolerance: float, note: Note) -> Probing[Descent | None]:
-    found, wanted = list[Descent](), space.design.options.starts
-    for count, place in enumerate(starts(space), start=1):
-        if ended := (yield from from_start(space, place, tolerance, note)):
-            found.append(ended)
-        if count >= wanted + _LAST_RESORTS * (not any(each.reading.feasible for each in found)):
+def multistart(
+    space: DesignSpace, tolerance: float, on_step: Note = lambda evaluation: None
+) -> Search[SqpResult | None]:
+    """The best of the searches from the study's number of starts, or None if no start gives a result."""
+    found: list[SqpResult] = []
+    for count, scaled in enumerate(starts(space), start=1):
+        result = yield from from_start(space, scaled, tolerance, on_step)
+        if result is not None:
+            found.append(result)
+        extra = 0 if any(each.evaluation.feasible for each in found) else _EXTRA_STARTS
+        if count >= space.design.options.starts + extra:
             break
-    return min(found, key=lambda each: rank(each.reading), default=None)
+    return min(found, key=lambda each: rank(each.evaluation), default=None)
 
 
-def rank(reading: Reading) -> tuple[float, float]:
-    """Feasible designs by their objective, then the others by how far they fall short."""
-    short = -reading.values[1:] / np.maximum(reading.slack, 1e-300)
-    return float(short[~reading.met].sum()), float(reading.values[0])
+def rank(evaluation: Evaluation) -> tuple[float, float]:
+    """A sort key: feasible designs by their objective, then the others by how far they fall short."""
+    shortfalls = -evaluation.values[1:] / np.maximum(evaluation.tolerances, 1e-300)
+    return float(shortfalls[~evaluation.met].sum()), float(evaluation.values[0])
 
 
-def indices(reading: Reading) -> Probing[dict[str, Worst | None]]:
-    """FORM at this design, for each limit state."""
-    space = reading.at.space
+def form_analyses(evaluation: Evaluation) -> Search[dict[str, TargetPoint | None]]:
+    """FORM at this design, for each limit state that has a target."""
+    space = evaluation.trial.space
     states, targets = space.study.limit_states.expressions, space.design.targets
-    found = yield from together(
+    found = yield from in_lockstep(
         [
-            reliability_index(reading.at, states[name], worst, -BEYOND, targets[name] + BEYOND)
-            for name, worst in reading.worst.items()
+            reliability_index(
+                evaluation.trial, states[name], mptp, least=-BEYOND, most=targets[name] + BEYOND
+            )
+            for name, mptp in evaluation.target_points.items()
         ]
     )
-    return dict(zip(reading.worst, found, strict=True))
+    return dict(zip(evaluation.target_points, found, strict=True))
 
 
-def fixed_outputs(reading: Reading, outputs: Sequence[str]) -> Probing[dict[str, float]]:
-    """Their values at this design, if the solver takes no random variable."""
-    at = reading.at
-    if at.space.study.solver_inputs.dimension:
+def fixed_outputs(evaluation: Evaluation, outputs: Sequence[str]) -> Search[dict[str, float]]:
+    """The values of ``outputs`` at this design if the solver takes no random variable, and else nothing."""
+    trial = evaluation.trial
+    if trial.space.study.solver_inputs.dimension:
         return {}
-    (found,) = yield [
-        Probe(list(map(parse_expression, outputs)), at.point(None), at.steps(None, constants=False))
-    ]
+    formulas = [parse_expression(name) for name in outputs]
+    (found,) = yield [Query(formulas, trial.point(None), trial.steps(None, constants=False))]
     return dict(zip(outputs, found.values.tolist(), strict=True))
 
 
-def entry(reading: Reading, runs: int) -> dict[str, Any]:
-    """A line of the history. Its β is to first order about the worst point."""
+def history_entry(evaluation: Evaluation, runs: int) -> dict[str, Any]:
+    """A line of the result's history. Each β is to first order about its target point."""
     return {
         "runs": runs,
-        "design": reading.at.design,
-        "objective": float(reading.values[0]),
-        "feasible": reading.feasible,
-        "margins": reading.margins,
-        "betas": {name: worst.beta for name, worst in reading.worst.items()},
+        "design": evaluation.trial.design,
+        "objective": float(evaluation.values[0]),
+        "feasible": evaluation.feasible,
+        "margins": evaluation.margins,
+        "betas": {name: mptp.beta for name, mptp in evaluation.target_points.items()},
     }
 
 
-def account(reading: Reading, form: dict[str, Worst | None]) -> dict[str, Any]:
+def design_summary(evaluation: Evaluation, form: dict[str, TargetPoint | None]) -> dict[str, Any]:
     """The keys of the result that describe a design. ``docs/design.md`` gives them."""
-    design, inputs = reading.at.space.design, reading.at.inputs
-    active = np.abs(reading.values[1:]) <= _ACTIVE * reading.slack
-    rows = [{"met": bool(met), "active": bool(on)} for met, on in zip(reading.met, active, strict=True)]
-    margins = reading.margins.items()
+    design, inputs = evaluation.trial.space.design, evaluation.trial.inputs
+    active = np.abs(evaluation.values[1:]) <= _ACTIVE * evaluation.tolerances
+    rows = [{"met": bool(met), "active": bool(on)} for met, on in zip(evaluation.met, active, strict=True)]
+    margins = evaluation.margins.items()
     constraints = {
         name: {"margin": margin, **row} for (name, margin), row in zip(margins, rows, strict=False)
     }
     states = {}
     for (name, target), row in zip(design.targets.items(), rows[len(constraints) :], strict=True):
-        worst, beta, point = form.get(name), None, None
-        if worst is not None and not worst.blocked and abs(worst.distance) < 0.01:
-            x = inputs.to_physical(worst.beta * worst.direction[None])[0]
-            beta, point = worst.beta, dict(zip(inputs.names, x.tolist(), strict=True))
+        found, beta, point = form.get(name), None, None
+        if found is not None and not found.blocked and abs(found.distance) < _ON_LIMIT_STATE:
+            x = inputs.to_physical(found.beta * found.direction[None])[0]
+            beta, point = found.beta, dict(zip(inputs.names, x.tolist(), strict=True))
         states[name] = {"target_beta": target, "beta": beta, **row, "design_point": point, "check": None}
     return {
-        "design": reading.at.design,
-        "objective": float(reading.values[0]),
-        "feasible": reading.feasible,
+        "design": evaluation.trial.design,
+        "objective": float(evaluation.values[0]),
+        "feasible": evaluation.feasible,
         "constraints": constraints,
         "limit_states": states,
     }

@@ -1,6 +1,6 @@
 """Where a search for a design moves, and what the variables are there.
 
-A *place* (n,) holds the design variables in coordinates of order one. A *point* (D,) holds every
+A *scaled* design (n,) holds the design variables in coordinates of order one. A *point* (D,) holds every
 variable that is random or designed, in physical units.
 """
 
@@ -21,54 +21,64 @@ from limen.engine.study.design import Design
 from limen.engine.study.design_variables import DesignVariable
 from limen.engine.study.study import Study, changed
 
-_BUDGET = 5000
-_TINY = 1e-5
-"""The step of differences that cost no run."""
-_RANDOM_STEP, _CONSTANT_STEP = math.e / 500, math.e / 5000
-"""The solver's steps, in deviations and in a place's units. Not round, so that round outputs can only
-mean a solver that prints few digits."""
+_DEFAULT_BUDGET = 5000
+"""Solver calls, if the study states none. That is ample for every problem in ``benchmarks/design``."""
+_FREE_STEP = 1e-5
+"""The step of differences that cost no run, near the cube root of the machine's precision."""
+_RANDOM_STEP = math.e / 500
+"""The solver's step in standard deviations. It is not round, so round outputs can only mean few digits."""
+_CONSTANT_STEP = math.e / 5000
+"""The solver's step in scaled units. One of those is usually far longer than a standard deviation."""
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """Logarithmic for a positive variable, since sizes mostly act as powers. Its lower bound is at 0."""
+    """The scale of one design variable, which puts its lower bound at 0.
+
+    It is logarithmic for a positive variable, since sizes mostly act as powers.
+    """
 
     variable: DesignVariable
     shift: float | None
-    """Of ln(x + shift), which keeps a slope at a lower bound that stands for zero. None is linear."""
+    """Of ln(x + shift), which keeps a gradient at a lower bound that stands for zero. None is linear."""
     unit: float
 
     @classmethod
     def of(cls, v: DesignVariable) -> "Coordinate":
+        """The coordinate that suits the bounds and the start of ``v``."""
         span = v.upper - v.lower
         if v.lower > 0 or v.lower == 0 < v.start:
             shift = min(1e-4 * span if v.lower else span, 0.1 * v.start if v.start > 10 * v.lower else span)
             return cls(v, shift, min(math.log1p(span / (v.lower + shift)), 2.0))
         return cls(v, None, min(span, max(10 * abs(v.start), 1e-6 * span) if v.start else span))
 
-    def place(self, x: float) -> float:
+    def scale(self, x: float) -> float:
+        """The scaled value t of the physical value ``x``."""
         lower = self.variable.lower
-        return (
-            x - lower if self.shift is None else math.log1p((x - lower) / (lower + self.shift))
-        ) / self.unit
+        if self.shift is None:
+            return (x - lower) / self.unit
+        return math.log1p((x - lower) / (lower + self.shift)) / self.unit
 
     def value(self, t: float) -> float:
+        """The physical value x of the scaled value ``t``, kept within the bounds."""
         v = self.variable
-        x = v.lower + (
-            t * self.unit if self.shift is None else (v.lower + self.shift) * math.expm1(t * self.unit)
-        )
+        if self.shift is None:
+            x = v.lower + t * self.unit
+        else:
+            x = v.lower + (v.lower + self.shift) * math.expm1(t * self.unit)
         # The start and the bounds come back to the digit, and so find their stored runs.
         near = [
-            exact for exact in (v.start, v.lower, v.upper) if abs(self.place(max(exact, v.lower)) - t) < 1e-9
+            exact for exact in (v.start, v.lower, v.upper) if abs(self.scale(max(exact, v.lower)) - t) < 1e-9
         ]
         return min(max(near[0] if near else x, v.lower), v.upper)
 
-    def stretch(self, x: float) -> float:
-        """dx/dt."""
+    def derivative(self, x: float) -> float:
+        """dx/dt at the physical value ``x``."""
         return self.unit * (1.0 if self.shift is None else x + self.shift)
 
 
 def outputs_read(study: Study, design: Design) -> list[str]:
+    """The solver's outputs that the objective, the constraints and the targets read, with repeats."""
     formulas = [*design.formulas, *(study.limit_states.expressions[name] for name in design.targets)]
     return [name for e in formulas for name in e.names if name not in study.variables]
 
@@ -77,7 +87,7 @@ def searched_study(study: Study, design: Design) -> Study:
     """What the coordinator runs: the top fidelity, with the designed constants varied too, and with a need
     for every output that the design reads."""
     ranges = {n: Uniform(lower=v.lower, upper=v.upper) for n, v in design.variables.items() if v.law is None}
-    stated = study.method.max_calls if "max_calls" in study.method.model_fields_set else _BUDGET
+    stated = study.method.max_calls if "max_calls" in study.method.model_fields_set else _DEFAULT_BUDGET
     return changed(
         study,
         variables=study.variables | ranges,
@@ -89,7 +99,17 @@ def searched_study(study: Study, design: Design) -> Study:
     )
 
 
-class Space:
+class DesignSpace:
+    """A design problem, and the maps between its scaled and physical variables.
+
+    Attributes:
+        names: The D variables of a point.
+        random: The columns (d,) of the random variables among them.
+        designed: The columns (n,) of the design variables. A designed mean is in both.
+        upper: The scaled upper bounds (n,). The lower bounds are 0.
+        start: The study's own design (n,), scaled.
+    """
+
     def __init__(self, study: Study, design: Design) -> None:
         self.study, self.design = study, design
         self.names = [
@@ -98,52 +118,58 @@ class Space:
         self.random = np.array([self.names.index(name) for name in study.inputs.names])
         self.designed = np.array([self.names.index(name) for name in design.variables])
         self.coordinates = {name: Coordinate.of(v) for name, v in design.variables.items()}
-        self.upper = self.place({name: v.upper for name, v in design.variables.items()})
-        self.start = self.place({name: v.start for name, v in design.variables.items()})
+        self.upper = self.scale({name: v.upper for name, v in design.variables.items()})
+        self.start = self.scale({name: v.start for name, v in design.variables.items()})
         self._variable = lru_cache(maxsize=8 * len(self.designed))(
             lambda name, x: design.variables[name].at(x)
         )
-        self._entangled = {name for pair in study.correlation for name in pair} & set(design.variables)
+        self._correlated = {name for pair in study.correlation for name in pair} & set(design.variables)
 
-    def place(self, design: Mapping[str, float]) -> Array:
-        """The nearest one within the bounds."""
+    def scale(self, design: Mapping[str, float]) -> Array:
+        """The scaled design (n,) within the bounds that is nearest to ``design``."""
         return np.array(
             [
-                c.place(min(max(design[n], c.variable.lower), c.variable.upper))
+                c.scale(min(max(design[n], c.variable.lower), c.variable.upper))
                 for n, c in self.coordinates.items()
             ]
         )
 
-    def design_at(self, place: Array) -> dict[str, float]:
+    def design_at(self, scaled: Array) -> dict[str, float]:
+        """The physical design variables by name, from scaled ones (n,)."""
         return {
-            name: c.value(t) for (name, c), t in zip(self.coordinates.items(), place.tolist(), strict=True)
+            name: c.value(t) for (name, c), t in zip(self.coordinates.items(), scaled.tolist(), strict=True)
         }
 
     def values(self, points: Array) -> dict[str, Any]:
         """Every variable by name, at points (m, D)."""
         return {**self.study.constants, **dict(zip(self.names, points.T, strict=True))}
 
-    def at(self, place: Array) -> "TrialDesign":
-        design, study = self.design_at(place), self.study
+    def at(self, scaled: Array) -> "TrialDesign":
+        """The design ``scaled`` (n,), with the joint distribution that it gives the random variables."""
+        design, study = self.design_at(scaled), self.study
         moved = {name: self._variable(name, value) for name, value in design.items()}
-        laws = study.inputs.marginals | {n: law for n, law in moved.items() if isinstance(law, Marginal)}
-        matrix = normal_correlation(laws, study.correlation) if self._entangled else study.inputs.correlation
-        return TrialDesign(self, place, design, Inputs(laws, matrix))
+        marginals = study.inputs.marginals | {
+            n: marginal for n, marginal in moved.items() if isinstance(marginal, Marginal)
+        }
+        matrix = (
+            normal_correlation(marginals, study.correlation) if self._correlated else study.inputs.correlation
+        )
+        return TrialDesign(self, scaled, design, Inputs(marginals, matrix))
 
-    def neighbours(self, place: Array) -> list[tuple["TrialDesign", float]]:
-        """One beside ``place`` for each design variable, with the signed distance to it."""
-        steps = np.where(place + _TINY > self.upper, -_TINY, _TINY)
+    def neighbours(self, scaled: Array) -> list[tuple["TrialDesign", float]]:
+        """One beside ``scaled`` for each design variable, with the signed distance to it."""
+        steps = np.where(scaled + _FREE_STEP > self.upper, -_FREE_STEP, _FREE_STEP)
         return [
-            (self.at(place + move), step) for move, step in zip(np.diag(steps), steps.tolist(), strict=True)
+            (self.at(scaled + move), step) for move, step in zip(np.diag(steps), steps.tolist(), strict=True)
         ]
 
 
 @dataclass(frozen=True)
 class TrialDesign:
-    """One design."""
+    """One design, both scaled (n,) and by name in physical units, with its random ``inputs``."""
 
-    space: Space
-    place: Array
+    space: DesignSpace
+    scaled: Array
     design: dict[str, float]
     inputs: Inputs
 
@@ -158,34 +184,40 @@ class TrialDesign:
         return self._points(self.inputs.to_physical(u))
 
     def point(self, u: Array | None) -> Array:
-        """At ``u`` (d,), or with None at the means. A designed mean stands, even if its law is cut."""
+        """The point (D,) at ``u`` (d,), or with None at the means.
+
+        A designed mean stands, even if its distribution is truncated.
+        """
         if u is not None:
             return self.points(u[None])[0]
         # A mean that is not needed is not worked out: SciPy is slow at it.
-        laws = self.inputs.marginals
-        centres = {name: law.centre for name, law in laws.items() if name not in self.design} | self.design
-        means = [centres[name] for name in laws]
+        marginals = self.inputs.marginals
+        centres = {
+            name: marginal.centre for name, marginal in marginals.items() if name not in self.design
+        } | self.design
+        means = [centres[name] for name in marginals]
         return self._points(np.array([means]))[0]
 
-    def by_standard(self, u: Array) -> Array:
+    def jacobian(self, u: Array) -> Array:
         """The point's derivatives by u, as (d, D)."""
-        ahead, behind = np.split(self.points(u + 10 * _TINY * np.vstack([eye := np.eye(len(u)), -eye])), 2)
-        return (ahead - behind) / (20 * _TINY)
+        eye = np.eye(len(u))
+        ahead, behind = np.split(self.points(u + 10 * _FREE_STEP * np.vstack([eye, -eye])), 2)
+        return (ahead - behind) / (20 * _FREE_STEP)
 
-    def steps(self, u: Array | None, constants: bool) -> Array:
+    def steps(self, u: Array | None, *, constants: bool) -> Array:
         """Shape (D,): for differences of the solver, towards the median or the middle of the bounds.
 
         Random variables have one unless ``u`` is None, and with ``constants`` the other design variables.
         """
         space, steps = self.space, np.zeros(len(self.space.names))
-        for (name, c), column, t in zip(space.coordinates.items(), space.designed, self.place, strict=True):
+        for (name, c), column, t in zip(space.coordinates.items(), space.designed, self.scaled, strict=True):
             if constants:
-                inward = 1 if 2 * t < c.place(c.variable.upper) else -1
-                steps[column] = inward * _CONSTANT_STEP * c.stretch(self.design[name])
+                inward = 1 if 2 * t < c.scale(c.variable.upper) else -1
+                steps[column] = inward * _CONSTANT_STEP * c.derivative(self.design[name])
         if u is not None:
             scores = self.inputs.factor @ u
-            for column, law, z in zip(space.random, self.inputs.marginals.values(), scores, strict=True):
-                # At the edge of a bounded law a deviation of u is no distance at all.
-                low, high = law.from_standard(np.array([-0.5, 0.5]))
+            for column, marginal, z in zip(space.random, self.inputs.marginals.values(), scores, strict=True):
+                # At the edge of a bounded distribution a unit of u is no distance at all.
+                low, high = marginal.from_standard(np.array([-0.5, 0.5]))
                 steps[column] = _RANDOM_STEP * (high - low) * (-1 if z > 0 else 1)
         return steps

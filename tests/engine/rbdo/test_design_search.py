@@ -65,8 +65,8 @@ def test_the_surrogate_needs_a_third_of_the_calls_and_repeats_none(posed):
     assert len(set(learnt.samples["usage"].to_pylist())) == learnt.calls["exact"]
 
 
-def test_the_surrogate_takes_no_chance_failure_for_part_of_a_failing_region():
-    """The first design fails for good at its start. The first run near the optimum fails by chance."""
+def test_the_surrogate_takes_no_chance_crash_for_part_of_a_crash_region():
+    """The solver always crashes at the start. The first run near the optimum crashes by chance."""
     unlucky = []
 
     def solve(force, area):
@@ -102,15 +102,17 @@ def test_awkward_problems(posed, name, approach, objective):
     assert found.converged
     assert found.objective == pytest.approx(objective, rel=1e-3)
     built = posed[name].study.at(found.design)
+    assert found.limit_states.keys() == built.limit_states.expressions.keys()
     assert all(least_margin(built, n, s["target_beta"] - 0.02) > 0 for n, s in found.limit_states.items())
+    assert found.constraints.keys() == posed[name].study.design.constraints.keys()
     assert all(row["margin"] >= 0 for row in found.constraints.values())
 
 
 @pytest.mark.parametrize("factor", [1, -1])
 def test_solver_gradients_save_calls_unless_they_are_wrong(factor):
     def solve(force, area):
-        slopes = {"force": 1 / area, "area": -factor * force / area**2}
-        return {"stress": force / area, "gradient": {"stress": slopes}}
+        gradient = {"force": 1 / area, "area": -factor * force / area**2}
+        return {"stress": force / area, "gradient": {"stress": gradient}}
 
     found, plain = best(rod(solve, 1)), best(rod())
     assert found.objective == pytest.approx(rod_area(3), rel=1e-3)
@@ -129,7 +131,7 @@ def test_an_infeasible_problem_says_so():
     assert "infeasible" in found.stop_reason
 
 
-def test_an_optimum_where_the_solver_fails_is_not_called_found():
+def test_an_optimum_where_the_solver_crashes_is_not_called_found():
     found = best(rod("stress = force / area + 0 * sqrt(area - 1e-3)"))
     assert (found.converged, found.feasible) == (False, True)
     assert "no result" in found.stop_reason
@@ -141,7 +143,7 @@ def test_two_inequalities_may_leave_no_room_between_them():
 
 
 @pytest.mark.parametrize("approach", ["pma", "ria"])
-def test_a_variable_with_no_slope_at_its_median_is_not_overlooked(approach):
+def test_a_variable_with_no_gradient_at_its_median_is_not_overlooked(approach):
     """On the circle of radius 3, p + 0.4 q² is greatest at p = 1.25."""
     study = limen.Study(
         variables={"size": 9, "p": limen.Normal(mean=0, std=1), "q": limen.Normal(mean=0, std=1)},
@@ -164,16 +166,17 @@ def test_further_starts_find_a_better_optimum():
 @pytest.mark.parametrize("seed", range(2))
 def test_the_quadratic_step_against_scipy(seed):
     rng = np.random.default_rng(seed)
-    slope, root, rows = rng.normal(size=4), rng.normal(size=(4, 4)), rng.normal(size=(3, 4))
-    curvature, values = root @ root.T + 0.1 * np.eye(4), rng.uniform(-0.2, 0.1, 3)
+    gradient, root, rows = rng.normal(size=4), rng.normal(size=(4, 4)), rng.normal(size=(3, 4))
+    hessian, values = root @ root.T + 0.1 * np.eye(4), rng.uniform(-0.2, 0.1, 3)
     expected = minimize(
-        lambda s: slope @ s + s @ curvature @ s / 2,
+        lambda s: gradient @ s + s @ hessian @ s / 2,
         np.zeros(4),
         bounds=[(-0.5, 0.5)] * 4,
         constraints={"type": "ineq", "fun": lambda s: values + rows @ s},
         tol=1e-12,
     )
-    step = quadratic_step(slope, curvature, values, rows, np.full(4, -0.5), np.full(4, 0.5))
+    step = quadratic_step(gradient, hessian, values, rows, np.full(4, -0.5), np.full(4, 0.5))
     assert step.move == pytest.approx(expected.x, abs=1e-5)
     free = np.abs(step.move) < 0.499
-    assert (slope + curvature @ step.move)[free] == pytest.approx((step.multipliers @ rows)[free], abs=1e-5)
+    assert free.any()
+    assert (gradient + hessian @ step.move)[free] == pytest.approx((step.multipliers @ rows)[free], abs=1e-5)
