@@ -8,17 +8,26 @@ from scipy.stats import pearsonr
 from limen.engine.core.arrays import Array
 
 LEAST_PAIRS = 5
-_SHUFFLES = 499
+"""With four pairs there are 24 orders, so the permutation test could hardly reach 5%."""
+_PERMUTATIONS = 499
+"""With the observed order they make 500, so p-values come in steps of 0.002."""
 
 
 @dataclass(frozen=True)
 class Agreement:
+    """The correlation of one output between two fidelities.
+
+    Attributes:
+        pearson: Pearson's coefficient.
+        pearson_interval: Its 95% interval, by Fisher's transformation.
+        distance_correlation: Székely's, which also sees a relation that is not linear.
+        chance: The p-value of the distance correlation, by a permutation test.
+    """
+
     pearson: float
     pearson_interval: tuple[float, float]
-    """At 95%, by Fisher's transformation."""
     distance_correlation: float
     chance: float
-    """That unrelated outputs would show a distance correlation as high."""
 
     @property
     def strength(self) -> tuple[float, float]:
@@ -28,18 +37,18 @@ class Agreement:
 
 
 def agreement(cheap: Array, top: Array, rng: np.random.Generator) -> Agreement | None:
-    """Of paired values (n,). None where they are too few, or either is constant."""
+    """The agreement of paired values (n,), or None where they are too few or either is constant."""
     if len(top) < LEAST_PAIRS or not (np.ptp(cheap) and np.ptp(top)):
         return None
     cheap, top = ((y - y.min()) / np.ptp(y) for y in (cheap, top))
     pearson, a, b = pearsonr(cheap, top), _centred_distances(cheap), _centred_distances(top)
     low, high = np.nan_to_num(pearson.confidence_interval(), nan=pearson.statistic)
     square = float(np.vdot(a, b))
-    shuffles = (rng.permutation(len(top)) for _ in range(_SHUFFLES))
-    beaten = sum(bool(np.vdot(a, b[np.ix_(order, order)]) >= square) for order in shuffles)
+    permutations = (rng.permutation(len(top)) for _ in range(_PERMUTATIONS))
+    beaten = sum(bool(np.vdot(a, b[np.ix_(order, order)]) >= square) for order in permutations)
     distance = float(np.sqrt(np.clip(square, 0, 1)))
     return Agreement(
-        float(pearson.statistic), (float(low), float(high)), distance, (1 + beaten) / (1 + _SHUFFLES)
+        float(pearson.statistic), (float(low), float(high)), distance, (1 + beaten) / (1 + _PERMUTATIONS)
     )
 
 

@@ -19,7 +19,10 @@ from limen.engine.study.study import Study
 
 
 class Pilot:
-    """The points follow the inputs' own law along a Sobol sequence, so a larger pilot extends a smaller."""
+    """Runs every fidelity at ``count`` points, once the coordinator drives its ``method``.
+
+    The points follow the inputs' distribution along a Sobol sequence, so a larger pilot extends a smaller.
+    """
 
     def __init__(self, study: Study, count: int, seed: int) -> None:
         self._study, self._seed, self._cache = study, seed, RunCache(study)
@@ -29,7 +32,7 @@ class Pilot:
         self.method = Scripted(self._cache, self._script())
 
     def _script(self) -> Script[Outcome]:
-        # The dearest runs go last, so a spent budget leaves none of them unpaired.
+        # The most expensive runs go last, so a spent budget leaves none of them unpaired.
         yield from self._cache.outputs([fidelity.name for fidelity in self._study.fidelities], self._points)
         return Outcome(Estimate(converged=True, reason="the pilot is complete"))
 
@@ -47,10 +50,11 @@ class Pilot:
         for fidelity in study.fidelities:
             name, own = fidelity.name, values[fidelity.name]
             both = np.isfinite(own + top).all(axis=1)
-            seconds, longest = self._seconds(name), self._seconds(study.top.name)
-            cost = (
-                seconds / longest if fidelity.cost is None and seconds and longest else ledger.unit_cost(name)
-            )
+            seconds, top_seconds = self._seconds(name), self._seconds(study.top.name)
+            if fidelity.cost is None and seconds and top_seconds:
+                cost = seconds / top_seconds
+            else:
+                cost = ledger.unit_cost(name)
             found[name] = {
                 "cost": cost,
                 "seconds": seconds,

@@ -1,1 +1,1 @@
-"""Extreme values of a dated series: block maxima, their GEV law, and return levels."""
+"""Extreme values of a dated series: block maxima, their GEV distribution, and return levels."""

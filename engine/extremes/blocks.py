@@ -16,27 +16,46 @@ _SHORTEST_GAP = _DAY / 4
 
 @dataclass(frozen=True)
 class Blocks:
-    """Every block from the first reading to the last. An empty one has no coverage and a NaN maximum."""
+    """All b blocks from the first reading to the last. Each array has shape (b,).
+
+    Attributes:
+        months: The length of a block.
+        starts: As ``datetime64[M]``.
+        maxima: NaN for an empty block.
+        dates: Of the maxima, in seconds on the local clock.
+        coverage: The share of the block that was observed.
+        steps: The usual seconds between readings.
+        counts: The number of readings.
+        used: Whether the block is complete enough to fit.
+    """
 
     months: int
     starts: Array
-    """As ``datetime64[M]``."""
     maxima: Array
     dates: Array
-    """Of the maxima, in seconds on the local clock."""
     coverage: Array
     steps: Array
-    """The usual seconds between readings."""
     counts: Array
     used: Array
 
     @property
     def a_year(self) -> int:
+        """The number of blocks in a year."""
         return 12 // self.months
 
 
 def block_maxima(series: DatedSeries, months: int, first_month: int, least_coverage: float) -> Blocks:
-    """With a ``least_coverage`` of 0, any block that has a reading counts as complete."""
+    """Cut a series into blocks, and find the maximum and the coverage of each.
+
+    Args:
+        series: The readings.
+        months: The length of a block, which divides 12.
+        first_month: A month in which a block starts, from 1 for January.
+        least_coverage: The share of a block that must be observed. With 0, one reading makes it complete.
+
+    Raises:
+        InputError: The readings are further apart than the blocks.
+    """
     order = np.argsort(series.clock, kind="stable")
     clock, values = series.clock[order], series.values[order]
     month = clock.astype("datetime64[s]").astype("datetime64[M]").astype(int) - (first_month - 1)
@@ -55,9 +74,8 @@ def block_maxima(series: DatedSeries, months: int, first_month: int, least_cover
         times, readings = clock[cuts[i] : cuts[i + 1]], values[cuts[i] : cuts[i + 1]]
         maxima[i], dates[i] = readings.max(), times[readings.argmax()]
         steps[i] = _step(times, usual)
-        coverage[i] = 1 - _missing(np.r_[edges[i] - steps[i], times, edges[i + 1]], steps[i]) / (
-            edges[i + 1] - edges[i]
-        )
+        missing = _missing(np.r_[edges[i] - steps[i], times, edges[i + 1]], steps[i])
+        coverage[i] = 1 - missing / (edges[i + 1] - edges[i])
     if not least_coverage or (counts.max() == 1 and len(clock) > 1):
         coverage = np.minimum(counts, 1.0)
     elif usual > 0.8 * _MONTH:

@@ -1,4 +1,4 @@
-"""What a record and its fit give cause to doubt. Each test wrongly warns of one record in a hundred."""
+"""Diagnostics of a record and its GEV fit: regularity, length, gaps, spikes, seasons and trend."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,16 @@ from limen.engine.core.arrays import Array
 from limen.engine.extremes.blocks import Blocks
 from limen.engine.extremes.fit import REGULAR_SHAPE, Fit
 
-_CHANCE = 0.01
+_SIGNIFICANCE = 0.01
+"""The tests for seasons and for a trend each warn wrongly of one record in a hundred."""
 _ENOUGH_BLOCKS = 20
-_REACH = 4
-"""A return period may be this many times the record."""
+"""With fewer the shape is poorly known. A higher limit would warn of most measured records."""
+_EXTRAPOLATION = 4
+"""A return period may be this many times the record. Further out, the shape's error governs the level."""
 
 
 def doubts(blocks: Blocks, fit: Fit, longest_period: float) -> list[str]:
+    """Warnings for the result. ``longest_period`` is the longest return period asked for, in years."""
     return [*_of_fit(fit), *_of_length(blocks, longest_period), *_of_gaps(blocks, fit), *_of_maxima(blocks)]
 
 
@@ -42,21 +45,24 @@ def _of_length(blocks: Blocks, longest_period: float) -> Iterator[str]:
             f"Only {count} blocks: with fewer than {_ENOUGH_BLOCKS} the shape is poorly known, and the "
             "intervals hold the truth less often than they state."
         )
-    if longest_period > _REACH * (years := count / blocks.a_year):
+    years = count / blocks.a_year
+    if longest_period > _EXTRAPOLATION * years:
         yield (
-            f"The record has {years:.3g} years. A level beyond {_REACH * years:.3g} years rests more on the "
-            "form of the law than on the data."
+            f"The record has {years:.3g} years. A level beyond {_EXTRAPOLATION * years:.3g} years rests "
+            "more on the form of the law than on the data."
         )
 
 
 def _of_gaps(blocks: Blocks, fit: Fit) -> Iterator[str]:
-    if (left := ~blocks.used).any():
+    left = ~blocks.used
+    if left.any():
         named = [f"{blocks.starts[i]} ({blocks.coverage[i]:.0%})" for i in np.flatnonzero(left)[:6]]
         yield (
             f"{left.sum()} of {len(left)} blocks are too incomplete and are left out. They start in "
-            f"{', '.join(named)}{', ...' * int(left.sum() > 6)}."
+            f"{', '.join(named)}{', ...' if left.sum() > 6 else ''}."
         )
-    if (high := left & (blocks.maxima > fit.law.return_level(10.0, blocks.a_year))).any():
+    high = left & (blocks.maxima > fit.law.return_level(10.0, blocks.a_year))
+    if high.any():
         i = int(np.argmax(np.where(high, blocks.maxima, -np.inf)))
         yield (
             f"The block from {blocks.starts[i]} is left out but reached {blocks.maxima[i]:.4g}, above the "
@@ -77,7 +83,8 @@ def _of_gaps(blocks: Blocks, fit: Fit) -> Iterator[str]:
 
 def _of_maxima(blocks: Blocks) -> Iterator[str]:
     maxima, order = blocks.maxima[blocks.used], np.flatnonzero(blocks.used)
-    if (ties := int((maxima == maxima.max()).sum())) > 2:
+    ties = int((maxima == maxima.max()).sum())
+    if ties > 2:
         yield (
             f"{ties} blocks share the largest value, {maxima.max():g}. It may be the limit of the sensor, or "
             "a code to give as --missing."
@@ -86,12 +93,13 @@ def _of_maxima(blocks: Blocks) -> Iterator[str]:
         date = np.datetime64(int(blocks.dates[order[maxima.argmax()]]), "s")
         yield f"The largest maximum, {maxima.max():g} at {date}, is far above the others. Is it real?"
     seasons = [maxima[order % blocks.a_year == season] for season in np.unique(order % blocks.a_year)]
-    if len(seasons) > 1 and stats.kruskal(*seasons).pvalue < _CHANCE:
+    if len(seasons) > 1 and stats.kruskal(*seasons).pvalue < _SIGNIFICANCE:
         yield (
             "The maxima differ by season, so one law does not fit them all, and the levels and their "
             "intervals may be far off. Use --block year."
         )
-    if (trend := stats.kendalltau(order, maxima)).pvalue < _CHANCE:
+    trend = stats.kendalltau(order, maxima)
+    if trend.pvalue < _SIGNIFICANCE:
         yield (
             f"The maxima {'rise' if trend.statistic > 0 else 'fall'} with time (Kendall's tau is "
             f"{trend.statistic:.2f}), but the fit assumes a steady climate and one way of measuring."

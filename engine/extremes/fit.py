@@ -1,4 +1,4 @@
-"""The likeliest GEV law of block maxima, and the 95% intervals of what follows from it."""
+"""The maximum-likelihood GEV distribution of block maxima, and the 95% intervals of what follows from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,15 +13,20 @@ from limen.engine.extremes.gev import Gev
 from limen.engine.extremes.likelihood import BOUNDS, SHAPES, Likelihood, gradient
 
 NORMAL_95 = float(special.ndtri(0.975))
+"""The half-width of a normal 95% interval, in standard deviations."""
 LEAST_MAXIMA = 5
+"""The fewest distinct maxima to fit: two more than the parameters."""
 REGULAR_SHAPE = -0.5
 """At or below it, the estimates are not normal even in a long record (Smith 1985)."""
 
 Quantity = Callable[[Gev], Array | float]
+"""A function of a distribution, such as a return level. It must accept parameters that are arrays."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The maximum of a likelihood, at ``point`` (3,) in that likelihood's coordinates."""
+
     likelihood: Likelihood
     point: Array
     covariance: Array | None
@@ -29,69 +34,87 @@ class Fit:
 
     @property
     def law(self) -> Gev:
-        return self.likelihood.law(self.point)
+        """The fitted distribution of one block's maximum."""
+        return self.likelihood.distribution(self.point)
 
     def standard_error(self, quantity: Quantity) -> float:
         """By the delta method: √(∇qᵀ V ∇q). NaN where the fit is not regular."""
         if self.covariance is None:
             return np.nan
-        slope = gradient(lambda points: np.asarray(quantity(self.likelihood.law(points))), self.point)
-        return float(np.sqrt(slope @ self.covariance @ slope))
+        derivatives = gradient(
+            lambda points: np.asarray(quantity(self.likelihood.distribution(points))), self.point
+        )
+        return float(np.sqrt(derivatives @ self.covariance @ derivatives))
 
     def delta_interval(self, quantity: Quantity) -> tuple[float, float]:
+        """The 95% interval of ``quantity`` by the delta method, which is symmetric."""
         centre, half = float(quantity(self.law)), NORMAL_95 * self.standard_error(quantity)
         return centre - half, centre + half
 
     def profile_interval(self, level: Quantity) -> tuple[float, float]:
-        """The least and greatest ``level`` among the laws that a likelihood-ratio test does not reject."""
-        return self._furthest(level, -1), self._furthest(level, 1)
+        """The 95% profile-likelihood interval of ``level``. An end that cannot be found is NaN.
 
-    def _furthest(self, level: Quantity, side: int) -> float:
-        likelihood, law = self.likelihood, self.law
+        Its ends are the least and greatest values that a likelihood-ratio test does not reject.
+        """
+        return self._profile_limit(level, -1), self._profile_limit(level, 1)
+
+    def _profile_limit(self, level: Quantity, side: int) -> float:
+        likelihood, fitted = self.likelihood, self.law
         most = likelihood.loss(self.point) + NORMAL_95**2 / 2
 
-        def retreat(points: Array) -> Array:
+        def objective(points: Array) -> Array:
             # A far level grows exponentially with the shape, and arcsinh undoes that.
-            return -side * np.arcsinh((level(likelihood.law(points)) - law.location) / law.scale)
+            return -side * np.arcsinh(
+                (level(likelihood.distribution(points)) - fitted.location) / fitted.scale
+            )
 
-        def room(points: Array) -> Array:
+        def constraint(points: Array) -> Array:
             return most - likelihood.loss(points)
 
         for start in (self.point, *_starts(likelihood)):
             found = optimize.minimize(
-                retreat,
+                objective,
                 start,
-                jac=partial(gradient, retreat),
+                jac=partial(gradient, objective),
                 method="SLSQP",
                 bounds=BOUNDS,
-                constraints={"type": "ineq", "fun": room, "jac": partial(gradient, room)},
+                constraints={"type": "ineq", "fun": constraint, "jac": partial(gradient, constraint)},
                 options={"ftol": 1e-8, "maxiter": 200},
             )
-            if found.success and found.fun <= retreat(self.point):
-                return float(level(likelihood.law(found.x)))
+            if found.success and found.fun <= objective(self.point):
+                return float(level(likelihood.distribution(found.x)))
         return np.nan
 
 
 def fit_gev(maxima: Array, coverage: Array | None = None) -> Fit:
+    """Fit a GEV distribution by maximum likelihood.
+
+    Args:
+        maxima: One for each block, of shape (n,).
+        coverage: The share (n,) of each block that was observed, or None for all of each.
+
+    Raises:
+        InputError: There are too few distinct maxima.
+    """
     if (distinct := len(np.unique(maxima))) < LEAST_MAXIMA:
         raise InputError(f"has {distinct} different block maxima, and a fit needs at least {LEAST_MAXIMA}.")
     likelihood = Likelihood(maxima, np.ones(len(maxima)) if coverage is None else coverage)
-    slope = partial(gradient, likelihood.loss)
+    derivatives = partial(gradient, likelihood.loss)
     options = {"ftol": 1e-13, "gtol": 1e-7}
     searches = (
         optimize.minimize(
-            likelihood.loss, start, jac=slope, method="L-BFGS-B", bounds=BOUNDS, options=options
+            likelihood.loss, start, jac=derivatives, method="L-BFGS-B", bounds=BOUNDS, options=options
         )
         for start in _starts(likelihood)
     )
     point = min(searches, key=lambda found: found.fun).x
     steps = 1e-3 * np.eye(3)
-    information = (slope(point + steps) - slope(point - steps)) / 2e-3
+    information = (derivatives(point + steps) - derivatives(point - steps)) / 2e-3
     if not (REGULAR_SHAPE < point[2] < SHAPES[1] and np.linalg.eigvalsh(information).min() > 0):
         return Fit(likelihood, point, None)
     covariance = np.linalg.inv((information + information.T) / 2)
-    arrived = slope(point) @ covariance @ slope(point) < 1e-4
-    return Fit(likelihood, point, covariance if arrived else None)
+    converged = derivatives(point) @ covariance @ derivatives(point) < 1e-4
+    return Fit(likelihood, point, covariance if converged else None)
 
 
 def plotting_positions(count: int) -> Array:

@@ -1,4 +1,4 @@
-"""The generalised extreme value law of one block's maximum (Coles 2001, chapter 3)."""
+"""The generalised extreme value (GEV) distribution of one block's maximum (Coles 2001, chapter 3)."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from limen.engine.core.arrays import Array
 class Gev:
     """F = exp(-(1 + shape (x - location)/scale)^(-1/shape)), with the sign of a study's ``gev``.
 
-    The parameters may be arrays of one shape, which hold several laws.
+    The parameters may be arrays of one shape, which hold several distributions.
     """
 
     location: Array | float
@@ -24,7 +24,7 @@ class Gev:
         return self.location + self.scale * reduced * special.exprel(self.shape * reduced)
 
     def over(self, blocks: float) -> "Gev":
-        """The law of the largest of so many independent blocks, which is F to that power."""
+        """The distribution of the largest of so many independent blocks, which is F to that power."""
         return Gev(self.at(np.log(blocks)), self.scale * blocks**self.shape, self.shape)
 
     def return_level(self, years: Array | float, blocks_a_year: int) -> Array:

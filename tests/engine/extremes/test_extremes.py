@@ -15,7 +15,7 @@ HUNDRED_YEARS = methodcaller("return_level", 100.0, 1)
 
 
 def sample(shape, count=40):
-    """The law's own quantiles, in an order with no trend."""
+    """The distribution's own quantiles, in an order with no trend."""
     values = stats.genextreme(-shape, 5, 0.6).ppf((np.arange(count) + 0.5) / count)
     return values[np.argsort(np.arange(count) * 0.618 % 1)]
 
@@ -24,8 +24,8 @@ def loss(maxima, location, scale, shape):
     return -stats.genextreme.logpdf(maxima, -shape, location, scale).sum()
 
 
-def parameters(law):
-    return np.array([law.location, law.scale, law.shape], dtype=float)
+def parameters(gev):
+    return np.array([gev.location, gev.scale, gev.shape], dtype=float)
 
 
 def series(times, values, zoned=False):
@@ -43,7 +43,7 @@ def test_the_wave_heights_of_the_thesis_are_for_blocks_of_six_months():
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.0, 0.2])
-def test_the_law_of_several_blocks_is_a_power(shape):
+def test_the_distribution_of_several_blocks_is_a_power(shape):
     x, longer = np.linspace(5, 6.9, 7), Gev(5, 0.6, shape).over(12)
     assert stats.genextreme.cdf(x, -longer.shape, longer.location, longer.scale) == pytest.approx(
         stats.genextreme.cdf(x, -shape, 5, 0.6) ** 12
@@ -71,10 +71,10 @@ def test_the_delta_method_in_the_textbook_parameters():
     ]
     covariance, y = np.linalg.inv(information), -np.log(0.99)
     growth = (y**-shape - 1) / shape
-    slope = np.array([1, growth, -scale / shape * (growth + y**-shape * np.log(y))])
+    gradient = np.array([1, growth, -scale / shape * (growth + y**-shape * np.log(y))])
     errors = [fit.standard_error(attrgetter(name)) for name in ("location", "scale", "shape")]
     assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
-    half = 1.96 * np.sqrt(slope @ covariance @ slope)
+    half = 1.96 * np.sqrt(gradient @ covariance @ gradient)
     assert fit.delta_interval(HUNDRED_YEARS) - HUNDRED_YEARS(fit.law) == pytest.approx(
         [-half, half], rel=1e-3
     )
@@ -94,7 +94,7 @@ def test_the_profile_interval_ends_where_the_likelihood_ratio_test_rejects():
         assert 2 * (least - loss(maxima, *parameters(fit.law))) == pytest.approx(3.8415, abs=2e-3)
 
 
-def test_partly_observed_blocks_give_the_law_of_whole_ones():
+def test_partly_observed_blocks_give_the_distribution_of_whole_ones():
     maxima = sample(0.1)
     halves, whole = fit_gev(maxima, np.full(40, 0.5)), fit_gev(maxima)
     assert parameters(halves.law) == pytest.approx(parameters(whole.law.over(2)), abs=1e-4)
@@ -140,11 +140,11 @@ def warned(maxima, months=12, period=50):
         ("far above the others", (np.r_[sample(0), 50],)),
     ],
 )
-def test_doubts(words, arguments):
+def test_each_flaw_of_a_record_gives_its_warning(words, arguments):
     assert words in warned(*arguments)
 
 
-def test_a_sound_record_raises_no_doubt():
+def test_a_sound_record_gives_no_warning():
     assert warned(sample(0)) == warned(sample(0), 6) == ""
 
 
@@ -158,21 +158,21 @@ def test_a_storm_in_a_block_that_is_left_out_is_reported():
 
 def test_agreement_pairs_the_nearest_times_and_bridges_no_gap():
     hours = span("2000-01-01", "2000-02-01", "h")
-    truth = 2 + np.sin(np.arange(len(hours)) / 5)
+    heights = 2 + np.sin(np.arange(len(hours)) / 5)
     ours = np.r_[0:300:3, 600:744:3]
-    modelled = series(hours[ours], 1.1 * truth[ours] + 0.01 * np.cos(ours))
-    measured = series(hours - np.timedelta64(10, "m"), truth)
-    found, errors = (pairs := paired(modelled, measured)).statistics(), modelled.values - truth[ours]
+    modelled = series(hours[ours], 1.1 * heights[ours] + 0.01 * np.cos(ours))
+    measured = series(hours - np.timedelta64(10, "m"), heights)
+    found, errors = (pairs := paired(modelled, measured)).statistics(), modelled.values - heights[ours]
     assert [found[key] for key in ("pairs", "bias", "rmse", "scatter_index", "correlation")] == pytest.approx(
         [
             len(ours),
             errors.mean(),
             np.linalg.norm(errors) / np.sqrt(len(ours)),
-            errors.std() / truth[ours].mean(),
-            stats.pearsonr(modelled.values, truth[ours]).statistic,
+            errors.std() / heights[ours].mean(),
+            stats.pearsonr(modelled.values, heights[ours]).statistic,
         ]
     )
     assert mismatches(modelled, measured, pairs) == []
-    in_feet = series(hours + 3, 3.28 * truth, zoned=True)
+    in_feet = series(hours + 3, 3.28 * heights, zoned=True)
     zone, shift, unit = mismatches(modelled, in_feet, paired(modelled, in_feet))
     assert "give --zone" in zone and "moved by -3 hours" in shift and "same unit" in unit
