@@ -63,11 +63,14 @@ def _differentiate(model: Callable[..., Any], values: Mapping[str, float], order
         returned = model(**dict(zip(values, point, strict=True)))
         named = returned if isinstance(returned, Mapping) else {"g": returned}
         outputs = {name: torch.as_tensor(value, dtype=torch.float64) for name, value in named.items()}
-        for name in (name for name, value in outputs.items() if value.numel() != 1):
-            raise ValueError(f"the output {name!r} should be one number, not {outputs[name].numel()}.")
+        for name, value in outputs.items():
+            if value.numel() != 1:
+                raise ValueError(f"the output {name!r} should be one number, not {value.numel()}.")
         result: dict[str, Any] = {name: value.item() for name, value in outputs.items()}
         # An output that has left the graph has unknown derivatives, which is not the same as none.
-        for name, value in (item for item in outputs.items() if item[1].requires_grad):
+        for name, value in outputs.items():
+            if not value.requires_grad:
+                continue
             (gradient,) = torch.autograd.grad(value, point, retain_graph=True, create_graph=order > 1)
             result.setdefault("gradient", {})[name] = dict(zip(values, gradient.tolist(), strict=True))
             if order > 1:

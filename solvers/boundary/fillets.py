@@ -50,5 +50,7 @@ def _check_room(
     table: NDArray[np.float64], curves: Sequence[Curve], lines: NDArray[np.intp], trims: NDArray[np.float64]
 ) -> None:
     lengths, taken = np.hypot(*(table[:, 2:4] - table[:, :2]).T), np.bincount(lines, trims, len(table))
-    for i in lines[~(taken[lines] < lengths[lines])]:
+    too_short = lines[~(taken[lines] < lengths[lines])]
+    if len(too_short):
+        i = too_short[0]
         raise ValueError(f"{curves[i]} is {lengths[i]:.6g} long, but its fillets need {taken[i]:.6g}.")

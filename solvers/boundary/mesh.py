@@ -48,8 +48,9 @@ class Mesh:
     def named(self, names: Iterable[str]) -> list[int]:
         """The curves that bear any of these names."""
         known, wanted = dict.fromkeys(curve.name for curve in self.curves if curve.name), list(names)
-        for name in (name for name in wanted if name not in known):
-            raise ValueError(f"no curve is named {name!r}. The names are: {', '.join(known) or 'none'}.")
+        for name in wanted:
+            if name not in known:
+                raise ValueError(f"no curve is named {name!r}. The names are: {', '.join(known) or 'none'}.")
         return [i for i, curve in enumerate(self.curves) if curve.name in wanted]
 
     def elements_named(self, name: str) -> Indices:

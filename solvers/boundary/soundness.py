@@ -31,17 +31,21 @@ def check_joints(coordinates: Floats, following: Indices, owners: Sequence[Curve
     ``owners`` and ``sweeps`` give each element's curve, and that curve's whole turn.
     """
     sizes, ends, starts = lengths(coordinates), coordinates[:, 2], coordinates[following, 0]
-    for i in np.flatnonzero(sizes < 1e-11 * sizes.sum()).tolist():
+    empty = sizes < 1e-11 * sizes.sum()
+    if empty.any():
+        i = int(empty.argmax())
         raise ValueError(f"{owners[i]} has no length, at {_place(ends[i])}.")
-    for i in np.flatnonzero(
-        np.hypot(*(ends - starts).T) > 1e-4 * np.minimum(sizes, sizes[following])
-    ).tolist():
+    apart = np.hypot(*(ends - starts).T) > 1e-4 * np.minimum(sizes, sizes[following])
+    if apart.any():
+        i = int(apart.argmax())
         raise ValueError(
             f"the boundary is open: {owners[i]} ends at {_place(ends[i])}, but {owners[following[i]]} "
             f"starts at {_place(starts[i])}."
         )
     turns = np.degrees(np.abs(sweeps)) / [owner.elements for owner in owners]
-    for i in np.flatnonzero(turns > 120.001).tolist():
+    too_bent = turns > 120.001
+    if too_bent.any():
+        i = int(too_bent.argmax())
         raise ValueError(
             f"{owners[i]} needs more elements: each turns {turns[i]:.0f}°, and 120° is the most."
         )
@@ -55,7 +59,9 @@ def check_loops(coordinates: Floats, following: Indices, loop: Indices, owners: 
     first, second = first[apart], second[apart]
     points = (_SAMPLES @ coordinates) @ [1, 1j]
     crossing = _straddle(points[first], points[second]) & _straddle(points[second], points[first]).mT
-    for i in np.flatnonzero(crossing.any(axis=(1, 2))).tolist():
+    crossed = crossing.any(axis=(1, 2))
+    if crossed.any():
+        i = int(crossed.argmax())
         a, b = first[i], second[i]
         raise ValueError(
             f"{owners[a]} crosses {owners[b]}, near {_place(middles[a if sizes[a] < sizes[b] else b])}."
@@ -83,7 +89,9 @@ def senses(coordinates: Floats, loop: Indices) -> Floats:
     """Of each loop: 1 if it runs anticlockwise, and else -1."""
     points = (coordinates - coordinates[np.searchsorted(loop, loop), :1]) @ [1, 1j]
     areas = np.bincount(loop, (points[:, :-1].conj() * points[:, 1:]).imag.sum(axis=1))
-    for i in np.flatnonzero(np.abs(areas) < 1e-10 * np.bincount(loop, lengths(coordinates)) ** 2).tolist():
+    flat = np.abs(areas) < 1e-10 * np.bincount(loop, lengths(coordinates)) ** 2
+    if flat.any():
+        i = int(flat.argmax())
         raise ValueError(f"the loop through {_place(coordinates[loop == i][0, 0])} encloses no area.")
     return np.sign(areas)
 

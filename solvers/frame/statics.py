@@ -61,5 +61,5 @@ def solve(mesh: Mesh, loads: Sequence[Load] = (), gravity: float = 0, second_ord
     if len(counts := {part.ends.shape[-1] for part in parts} - {1}) > 1:
         raise ValueError(f"Loads that act together need the same number of phases, not {sorted(counts)}.")
     loading = Loading(*(reduce(np.add, arrays) for arrays in zip(*parts, strict=True)))
-    motion, forces = stiffness_under(assembly, gravity * second_order).respond(loading)
+    motion, forces = stiffness_under(assembly, gravity if second_order else 0).respond(loading)
     return Solution(mesh, assembly, loading.nodal, motion, forces)

@@ -54,5 +54,6 @@ def constants(material: Material) -> torch.Tensor:
 def check_inside(of_points: Integrals, mesh: Mesh, points: torch.Tensor) -> None:
     """The boundary subtends 2π from inside, and nothing from outside."""
     angles = of_points.against(torch.ones_like(mesh.coordinates[..., :1]))[0, 0]
-    for place in points[angles < math.pi].tolist():
-        raise ValueError("the point ({:.6g}, {:.6g}) is outside the body.".format(*place))
+    outside = points[angles < math.pi].tolist()
+    if outside:
+        raise ValueError("the point ({:.6g}, {:.6g}) is outside the body.".format(*outside[0]))

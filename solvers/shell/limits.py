@@ -42,9 +42,11 @@ def check_resolution(mesh: Mesh, section: Section, reaches: torch.Tensor, layers
 def check_points(mesh: Mesh, of_force: Integrals, points: torch.Tensor) -> None:
     """A ray can slip between the nodes of a long element. The edges bear a unit force only from within."""
     borne = -of_force.against(torch.ones_like(mesh.coordinates[..., :1]))[2, 0]
-    for place in points[borne < 0.5].tolist():
+    outside = points[borne < 0.5].tolist()
+    if outside:
+        x, y = outside[0]
         raise ValueError(
-            "near ({:.6g}, {:.6g}) the shell is too narrow for its elements. Use shorter ones.".format(*place)
+            f"near ({x:.6g}, {y:.6g}) the shell is too narrow for its elements. Use shorter ones."
         )
 
 

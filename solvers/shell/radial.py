@@ -61,8 +61,8 @@ class Basis:
         of_x, of_y = (torch.stack([torch.ones_like(c), *_powers(c, _DEGREE)]) for c in (x, y))
         monomials = of_x[:, None] * of_y
         units = torch.tensor([self._size ** -(i + j) for i, j in orders], dtype=torch.float64)
-        splines = torch.tensordot(units[:, None] * _spline_slopes(self._power, orders), terms, dims=1)
-        slopes = units[:, None, None] * _quadratic_slopes(orders)[..., : self.quadratics]
+        splines = torch.tensordot(units[:, None] * _spline_derivatives(self._power, orders), terms, dims=1)
+        slopes = units[:, None, None] * _quadratic_derivatives(orders)[..., : self.quadratics]
         return torch.cat([splines, monomials.flatten(0, 1).T @ slopes], dim=-1)
 
 
@@ -77,7 +77,7 @@ def _sized(polynomial: ArrayLike) -> Floats:
 
 
 @lru_cache
-def _spline_slopes(power: int, orders: Orders) -> torch.Tensor:
+def _spline_derivatives(power: int, orders: Orders) -> torch.Tensor:
     """Each derivative of rᵖ from the terms xⁱ yʲ rᵖ⁻²⁽ⁱ⁺ʲ⁾, by ∂(rˢ f)/∂x = rˢ⁻² (s x f + r² ∂f/∂x)."""
     rows = []
     for by_x, by_y in orders:
@@ -90,7 +90,7 @@ def _spline_slopes(power: int, orders: Orders) -> torch.Tensor:
 
 
 @lru_cache
-def _quadratic_slopes(orders: Orders) -> torch.Tensor:
+def _quadratic_derivatives(orders: Orders) -> torch.Tensor:
     """(orders, monomials, 6): the derivatives of χ = r⁴ times each quadratic."""
     potentials = [_sized(convolve2d(convolve2d(_SQUARE, _SQUARE), each)) for each in _QUADRATICS]
     slopes = [

@@ -55,7 +55,7 @@ def test_a_run_that_stops_after_its_peak_is_good(ccx_prints):
 
 
 @pytest.mark.parametrize("stresses", [[], [200, 279.5, 280], [200, 250, 249.9, 260]])
-def test_a_run_that_stops_before_its_peak_has_failed(ccx_prints, stresses):
+def test_a_run_that_stops_before_its_peak_is_a_failed_run(ccx_prints, stresses):
     ccx_prints(stresses, GIVES_UP)
     with pytest.raises(RunFailed, match=r"stopped before the peak load.*smaller than minimum"):
         strength()
