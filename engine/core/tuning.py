@@ -1,4 +1,4 @@
-"""Between a surrogate that wants its settings chosen and whatever runs the trials."""
+"""Hyperparameter tuning: the interface between a surrogate and whatever runs its trials."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,17 +10,20 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 
 Config = Mapping[str, Any]
+"""The value of each setting, by name."""
 Objective = Callable[[Config], Iterator[float]]
 """Yields the loss so far, up to ``STEPS`` times, and may be abandoned after any. It must pickle."""
-
 STEPS = 9
-FIRST_CUT, REDUCTION = 3, 2
-"""Successive halving: after steps 3 and 6, only the better half of the trials go on."""
+"""The most losses that a trial reports, so that the cuts after steps 3 and 6 divide it into thirds."""
+FIRST_CUT = 3
+"""The step of the first cut of successive halving. An earlier one saves time, but judges on less."""
+REDUCTION = 2
+"""One trial in this many survives a cut. It is the mildest choice, since a search has few trials."""
 
 
 @dataclass(frozen=True)
 class Range:
-    """Whole numbers if both ends are."""
+    """The values of a numeric setting, ends included. With ``log`` the search is on a logarithmic scale."""
 
     low: float
     high: float
@@ -28,11 +31,14 @@ class Range:
 
     @property
     def whole(self) -> bool:
+        """Whether the setting is an integer, as it is when both ends are."""
         return isinstance(self.low, int) and isinstance(self.high, int)
 
 
 @dataclass(frozen=True)
 class Search:
+    """A tuning problem: minimise ``objective`` over ``space``, in ``trials`` trials."""
+
     name: str
     """Names its folder. It must differ whenever the objective's data do."""
     space: Mapping[str, Range | tuple[str, ...]]
@@ -45,18 +51,23 @@ class Search:
 
 @dataclass(frozen=True)
 class Trial:
+    """One configuration that was tried, with its losses."""
+
     config: Config
     losses: Sequence[float]
-    """One for each step that it ran. Empty if it failed."""
+    """One for each step that it ran. Empty if the fit broke down at once."""
     stopped: bool = False
     """Whether it was cut short for being poor."""
 
     @property
     def loss(self) -> float:
+        """The last loss, or infinity if there was none."""
         return self.losses[-1] if self.losses else math.inf
 
 
 class Tuner(Protocol):
+    """Runs the trials of a tuning problem, in this process or on a cluster."""
+
     def run(self, search: Search, folder: Path | None) -> list[Trial]:
         """Every trial, the default first. Those found in ``folder`` are not run again."""
 

@@ -12,12 +12,20 @@ from limen.engine.estimators.protocol import Query, Search
 
 _LEAST_STEP = math.e / 300
 """Not a round number, so that round outputs can only mean a solver that prints few digits."""
+_LONGEST_GRADIENT_STEP = 1.0
+"""In standard deviations. A longer difference would no longer describe the point."""
+_LONGEST_HESSIAN_STEP = 1.5
+"""Longer than the gradient's, since rounding spoils a second difference more."""
+_MOST_STEP_GROWTH = 10
+"""From one stencil to the next, since a margin that rounding has flattened asks for an endless step."""
 
 
 @dataclass(frozen=True)
 class Slope:
+    """The margin's gradient at a point, with the errors that the solver's rounding may cause."""
+
     gradient: Array
-    """NaN if it could not be had."""
+    """Shape (d,), with NaN where the solver crashed on both sides."""
     blur: float = 0.0
     """How far rounding can move the limit state, in standard deviations."""
     tilt: float = 0.0
@@ -25,16 +33,22 @@ class Slope:
 
 
 class Derivatives(Protocol):
-    """At a point ``u`` (d,) whose margin is ``g``."""
+    """A source of the margin's derivatives, at a point ``u`` (d,) whose margin is ``g``."""
 
-    def slope(self, u: Array, g: float) -> Search[Slope]: ...
+    def slope(self, u: Array, g: float) -> Search[Slope]:
+        """The gradient, with its errors."""
 
-    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]: ...
+    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
+        """The Hessian, of shape (d, d), given the gradient that was found at the same point."""
 
 
 @dataclass
 class CentralDifferences:
-    """Steps grow until rounding and truncation balance: as the cube root of the blur, or its fourth root."""
+    """Central finite differences, with steps that grow until rounding and truncation errors balance.
+
+    With ε the rounding error over the gradient's length, the step goes as ε^(1/3) for a gradient and as
+    ε^(1/4) for a Hessian. A gradient's stencil has 2d points, and a Hessian's has d(d + 1).
+    """
 
     rounding: Callable[[], float] = lambda: 0.0
     """The most that rounding may have changed the last margins by."""
@@ -45,7 +59,7 @@ class CentralDifferences:
             offsets = self.step * np.eye(len(u))
             ahead, behind = (yield Query(np.vstack([u + offsets, u - offsets]))).reshape(2, -1)
             with np.errstate(invalid="ignore"):
-                # Where a run fails on one side, the other side's difference serves.
+                # Where a run crashes on one side, the other side's difference serves.
                 sides = np.array([ahead - g, g - behind]) / self.step
                 known = np.isfinite(sides)
                 gradient = np.where(known, sides, 0).sum(axis=0) / known.sum(axis=0)
@@ -53,19 +67,21 @@ class CentralDifferences:
             if not math.isfinite(size):
                 return Slope(gradient)
             blur = self.rounding() / size if size else math.inf
-            wanted = min(max(1.5 * blur ** (1 / 3), _LEAST_STEP), 1.0)
-            used, self.step = self.step, min(wanted, 10 * self.step)
+            wanted = min(max(1.5 * blur ** (1 / 3), _LEAST_STEP), _LONGEST_GRADIENT_STEP)
+            used, self.step = self.step, min(wanted, _MOST_STEP_GROWTH * self.step)
             if wanted <= 2 * used or (not size and sides.any()):
                 self.step = self.step if size else _LEAST_STEP
                 return Slope(gradient, blur, blur * math.sqrt(len(u)) / used)
 
     def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
-        step = min(max(3 * slope.blur**0.25, 3 * _LEAST_STEP), 1.5)
+        step = min(max(3 * slope.blur**0.25, 3 * _LEAST_STEP), _LONGEST_HESSIAN_STEP)
         axes, (i, j) = np.eye(len(u)), np.triu_indices(len(u), 1)
         offsets = step * np.vstack([axes, axes[i] + axes[j]])
         ahead, behind = (yield Query(np.vstack([u + offsets, u - offsets]))).reshape(2, -1)
         with np.errstate(invalid="ignore"):
-            bends = (ahead + behind - 2 * g) / step**2
-            hessian = np.diag(bends[: len(u)])
-            hessian[i, j] = hessian[j, i] = (bends[len(u) :] - bends[i] - bends[j]) / 2
+            second_differences = (ahead + behind - 2 * g) / step**2
+            hessian = np.diag(second_differences[: len(u)])
+            hessian[i, j] = hessian[j, i] = (
+                second_differences[len(u) :] - second_differences[i] - second_differences[j]
+            ) / 2
         return hessian

@@ -1,4 +1,4 @@
-"""Plain sampling."""
+"""Crude Monte Carlo simulation."""
 
 import math
 from dataclasses import replace
@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import betaincinv
 
 from limen.engine.core.estimate import Estimate
-from limen.engine.estimators.protocol import Z95, Query, Search
+from limen.engine.estimators.protocol import NO_FAILURE, Z95, Query, Search, sampling_reason
 
 _FIRST_BATCH = 200
+"""Small, since a large probability needs few points. Later batches at most double the count."""
 _MOST_VALUES = 2_000_000
+"""The coordinates in one batch, which then take 16 MB."""
 
 
 def binomial_interval(failed: int, count: int, unknown: int = 0) -> tuple[float, float]:
@@ -26,10 +28,9 @@ def tally(failed: int, unknown: int, count: int, tolerance: float) -> Estimate:
         return Estimate(reason="no point gave a result")
     pf, (low, high) = failed / (count - unknown), binomial_interval(failed, count, unknown)
     if not failed:
-        return Estimate(pf, (low, high), False, "no failure was found, so the interval is an upper bound")
+        return Estimate(pf, (low, high), False, NO_FAILURE)
     converged = high - low <= 2 * tolerance * pf
-    reason = f"the sampling error is {'within' if converged else 'above'} {100 * tolerance:.3g}%"
-    return Estimate(pf, (low, high), converged, reason)
+    return Estimate(pf, (low, high), converged, sampling_reason(converged, tolerance))
 
 
 def monte_carlo(dimension: int, rng: np.random.Generator, tolerance: float, most: int) -> Search[Estimate]:

@@ -8,17 +8,21 @@ from limen.engine.core.arrays import Array
 
 
 def beyond_all(alphas: Array, betas: Array) -> float:
+    """A parallel system's failure probability, Φₖ(-β; α αᵀ), given ``alphas`` (k, d) and ``betas`` (k,)."""
     if len(betas) == 1:
         return float(ndtr(-betas[0]))
     # The slight shrinking lets parallel planes through.
     correlation = (1 - 1e-9) * alphas @ alphas.T + 1e-9 * np.eye(len(betas))
     accuracy = {"abseps": 1e-4 * float(ndtr(-betas.max())) ** 2, "releps": 1e-4, "maxpts": 100_000}
-    law = stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0, **accuracy)
-    return float(np.clip(law.cdf(-betas), 0, 1))
+    distribution = stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0, **accuracy)
+    return float(np.clip(distribution.cdf(-betas), 0, 1))
 
 
 def beyond_any(alphas: Array, betas: Array) -> float:
-    """Σₖ P(beyond k, and before every likelier one): small terms, each of which keeps its digits."""
+    """The failure probability of a series system, given ``alphas`` (k, d) and ``betas`` (k,).
+
+    It is Σₖ P(k fails, and no likelier one does). Each term is small, and so keeps its digits.
+    """
     order, total = np.argsort(betas), 0.0
     for count in range(1, len(order) + 1):
         signs = np.r_[-np.ones(count - 1), 1.0]

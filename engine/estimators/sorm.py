@@ -12,13 +12,25 @@ from limen.engine.estimators.form import DesignPoint
 
 
 def curvatures(point: DesignPoint, hessian: Array) -> Array:
-    """The d - 1 principal curvatures, positive where the limit state bends into the failure domain."""
+    """The d - 1 principal curvatures at a design point, given the margin's ``hessian`` (d, d) there.
+
+    A curvature is positive where the limit state bends into the failure domain.
+    """
     tangents = linalg.null_space(point.alpha[None])
     return np.linalg.eigvalsh(tangents.T @ hessian @ tangents) / np.linalg.norm(point.slope.gradient)
 
 
 def second_order(beta: float, kappa: Array, formula: SormFormula) -> float | None:
-    """None where the curvature is too strong for the formula. If the origin fails, it gives survival."""
+    """The SORM failure probability, or None where the curvature is too strong for the formula.
+
+    Breitung's formula is Φ(-β) Π (1 + β κᵢ)^(-1/2). Hohenbichler's has φ(β)/Φ(-β) for β inside the product,
+    and Tvedt's adds two terms to Breitung's.
+
+    Args:
+        beta: The reliability index. If it is negative, the formula is applied to the safe domain.
+        kappa: The principal curvatures, of shape (d - 1,).
+        formula: Which of the three to use.
+    """
     if beta < 0:
         survival = second_order(-beta, -kappa, formula)
         return None if survival is None else 1 - survival

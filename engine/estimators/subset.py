@@ -11,14 +11,27 @@ from limen.engine.core.estimate import Estimate
 from limen.engine.core.keywords import Sampler
 from limen.engine.estimators.chains import run_chains
 from limen.engine.estimators.monte_carlo import binomial_interval
-from limen.engine.estimators.protocol import Query, Search, reduced, sampled_estimate
+from limen.engine.estimators.protocol import (
+    MOST_BATCH_VALUES,
+    NO_FAILURE,
+    Query,
+    Search,
+    reduced,
+    sampled_estimate,
+)
 
 LEAST_PROBABILITY = 1e-18
-"""The descent gives up below this."""
+"""The levels end below this, far under any target, so that a structure that cannot fail ends the search."""
+_FIRST_ANGLE = 0.7
+"""The chains' first step in radians, about midway between standing still and an independent draw."""
+_DELAYED_REJECTION_COST = 1.6
+"""The points for each state, since a step that aims at 44% acceptance is tried again over half the time."""
 
 
 @dataclass(frozen=True)
 class SubsetLevels:
+    """What one pass of subset simulation found, over ``levels`` levels of ``size`` points each."""
+
     pf: float
     cov: float
     """Au and Beck's coefficient of variation."""
@@ -41,7 +54,11 @@ def _inside(threshold: float, radius: float, u: Array, g: Array) -> Array:
 
 
 def level_variance(hits: Array) -> float:
-    """δ² = (1 - p)(1 + γ)/(N p), where γ sums the correlation along ``hits`` (length, chains)."""
+    """One level's squared coefficient of variation, δ² = (1 - p)(1 + γ)/(N p) (Au and Beck 2001).
+
+    ``hits`` (length, chains) says which states lie in the next level, and γ sums its correlation along the
+    chains.
+    """
     p, length = float(hits.mean()), len(hits)
     if p in (0, 1):
         return 0.0
@@ -52,12 +69,16 @@ def level_variance(hits: Array) -> float:
 def run_subset_levels(
     dimension: int, rng: np.random.Generator, size: int, length: int = 10, sampler: Sampler = "conditional"
 ) -> Search[SubsetLevels]:
-    """One pass with about ``size`` points a level. Each level keeps one in ``length``."""
+    """One pass of subset simulation, with about ``size`` points in each level.
+
+    Each level keeps one point in ``length`` as the seed of a chain of that length, so its conditional
+    probability is about 1/``length``. ``sampler`` is as for ``run_chains``.
+    """
     chains = max(size // length, 2)
     size = chains * length
     u = rng.standard_normal((size, dimension))
     g = yield Query(u)
-    probability, variance, angle, levels = 1.0, 0.0, 0.7, 1
+    probability, variance, angle, levels = 1.0, 0.0, _FIRST_ANGLE, 1
     unknown, shape, family = float(np.isnan(g).mean()), (1, size), np.arange(size)
     while np.sum(g <= 0) < chains and probability > LEAST_PROBABILITY:
         ranked, radii = np.where(np.isnan(g), np.inf, g), np.einsum("ij,ij->i", u, u)
@@ -88,16 +109,25 @@ def run_subset_levels(
     )
 
 
-def none_found(descent: SubsetLevels) -> Estimate:
-    reached = max(binomial_interval(0, max(descent.size // 10, 1))[1] * descent.reached, 1e-10)
-    reason = "no failure was found, so the interval is an upper bound"
-    return Estimate(0.0, (0.0, min(reached + descent.unknown, 1.0)), False, reason)
+def none_found(subsets: SubsetLevels) -> Estimate:
+    """The estimate after a pass that found no failure: zero, with an upper bound from its last level."""
+    reached = max(binomial_interval(0, max(subsets.size // 10, 1))[1] * subsets.reached, 1e-10)
+    return Estimate(0.0, (0.0, min(reached + subsets.unknown, 1.0)), converged=False, reason=NO_FAILURE)
 
 
 def subset_simulation(
     dimension: int, rng: np.random.Generator, tolerance: float, size: int, sampler: Sampler, most: int
 ) -> Search[Estimate]:
-    """Growing passes, pooled, until the interval is within ``tolerance`` or ``most`` points are spent."""
+    """Pool passes of subset simulation until the interval is narrow enough or the budget is spent.
+
+    Args:
+        dimension: The number of variables.
+        rng: The source of the points.
+        tolerance: The 95% interval's half-width to reach, as a share of pf.
+        size: The points in each level of the first pass. Later passes are sized from the error so far.
+        sampler: The Markov chains' proposal, as for ``run_chains``.
+        most: The budget of points, which decides whether another pass starts.
+    """
     passes: list[SubsetLevels] = []
     estimate, spent = Estimate(), 0
     while True:
@@ -109,19 +139,20 @@ def subset_simulation(
         if pf == 0:
             return none_found(last)
         if pf >= 1 - 1e-12:
-            return Estimate(1.0, binomial_interval(last.size, last.size), True, "every point failed")
-        covs = [
-            np.linalg.norm(shares * [getattr(one, key) for one in passes]) for key in ("cov", "family_cov")
-        ]
-        cov = float(max(covs))
+            return Estimate(
+                1.0, binomial_interval(last.size, last.size), converged=True, reason="every point failed"
+            )
+        au_beck_cov = np.linalg.norm(shares * [one.cov for one in passes])
+        family_cov = np.linalg.norm(shares * [one.family_cov for one in passes])
+        cov = float(max(au_beck_cov, family_cov))
         estimate = sampled_estimate(pf, cov, last.unknown, tolerance)
-        estimate = replace(estimate, details={"cov": cov, "au_beck_cov": covs[0], "levels": last.levels})
+        estimate = replace(estimate, details={"cov": cov, "au_beck_cov": au_beck_cov, "levels": last.levels})
         if estimate.converged or 2 * cov <= tolerance * 0.9:
             return estimate
-        cost = last.levels * (1.6 if sampler == "delayed-rejection" else 1)
+        cost = last.levels * (_DELAYED_REJECTION_COST if sampler == "delayed-rejection" else 1)
         spent += int(last.size * cost)
         wanted = sizes.sum() * np.clip((2.1 * cov / tolerance) ** 2 - 1, 0.15, 15)
-        size = int(min(wanted, (most - spent) / (cost + 1), 4e6 / dimension))
+        size = int(min(wanted, (most - spent) / (cost + 1), MOST_BATCH_VALUES / dimension))
         if size < passes[0].size / 2 and size < wanted - 1:
             return replace(estimate, reason=f"the budget of {most} calls leaves no room for another pass")
         size = max(size, passes[0].size // 2)

@@ -15,10 +15,11 @@ from limen.engine.surrogates.fitting import KrigingFitter
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
 
 _NEAR_ZERO = 0.1
-"""As a share of the cheap output's median."""
+"""As a share of the cheap output's median. Below it, a ratio magnifies an error over ten times."""
 
 
 def kriged(inputs: Inputs, x: Array, y: Array, kernel: Kernel, trend: Trend) -> FullPosterior:
+    """One Kriging model over physical inputs, fitted to points ``x`` (n, d) and values ``y`` (n,)."""
     scaling = LinearScaling(inputs)
     return Scaled(KrigingFitter(kernel, trend).fit(scaling(x), y), scaling)
 
@@ -34,7 +35,10 @@ def nears_zero(cheap: Array, usual: Array) -> bool:
 
 @dataclass(frozen=True)
 class Corrected:
-    """One output, at points ``x`` (n, d) where the cheap solver gave ``solved`` (n,)."""
+    """A cheap model of one output, with a multiplicative or an additive correction.
+
+    Its methods take points ``x`` (n, d), and what the cheap solver gave there as ``solved`` (n,).
+    """
 
     ratio: bool
     correction: FullPosterior
@@ -43,13 +47,16 @@ class Corrected:
     """Stands in for the cheap solver, and ``solved`` is then not read."""
 
     def mean(self, x: Array, solved: Array) -> Array:
+        """The corrected output, of shape (n,)."""
         cheap = solved if self.cheap is None else self.cheap.mean(x)
         return self.correction.mean(x) * cheap if self.ratio else self.correction.mean(x) + cheap
 
     def predict(self, x: Array, solved: Array) -> tuple[Array, Array]:
-        """Mean and deviation, with the errors of the two surrogates taken as independent."""
-        cheap, blur = (solved, np.zeros(len(x))) if self.cheap is None else self.cheap.predict(x)
+        """The mean and standard deviation, each (n,), taking the two surrogates' errors as independent."""
+        cheap, cheap_deviation = (solved, np.zeros(len(x))) if self.cheap is None else self.cheap.predict(x)
         mean, deviation = self.correction.predict(x)
         if self.ratio:
-            return mean * cheap, np.hypot(deviation * np.hypot(cheap, blur), mean * blur)
-        return mean + cheap, np.hypot(deviation, blur)
+            return mean * cheap, np.hypot(
+                deviation * np.hypot(cheap, cheap_deviation), mean * cheap_deviation
+            )
+        return mean + cheap, np.hypot(deviation, cheap_deviation)

@@ -9,7 +9,9 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.keywords import Kernel
 
 SMOOTHNESS = {"matern52": 2.5, "matern32": 1.5}
+"""The parameter ν of each Matérn kernel."""
 POLYNOMIAL_TERMS = 4
+"""The number of weights after w₀ in ``Hyperparameters``."""
 _LN2 = math.log(2)
 _FARTHEST = 300
 """Correlations stop at 2⁻³⁰⁰: further out lie subnormal products, which are slow."""
@@ -17,7 +19,9 @@ _FARTHEST = 300
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """k(a, b) = w₀ ρ(r) + w₁ S₁ + w₂ S₂ + w₃ S₃ + w₄ S₁², with r² = Σ (aᵢ - bᵢ)²/lᵢ².
+    """The parameters of the prior covariance.
+
+    k(a, b) = w₀ ρ(r) + w₁ S₁ + w₂ S₂ + w₃ S₃ + w₄ S₁², with r² = Σ (aᵢ - bᵢ)²/lᵢ².
 
     Sₖ = Σ sᵢ (aᵢ bᵢ)ᵏ, with shares sᵢ ∝ 1/lᵢ² that sum to 1. These terms are a polynomial trend whose
     coefficients have normal priors, so it may have more terms than there are samples. Without them
@@ -32,7 +36,7 @@ class Hyperparameters:
 
 
 class Covariance:
-    """k(samples, x), for many x against one set of samples (n, d)."""
+    """The prior covariance between fixed ``samples`` (n, d) and any other points."""
 
     def __init__(self, hyperparameters: Hyperparameters, samples: Array) -> None:
         self._kernel, self._weights = hyperparameters.kernel, hyperparameters.weights
@@ -54,7 +58,7 @@ class Covariance:
             self._cross = samples * self._shares * math.sqrt(self._weights[4])
 
     def __call__(self, x: Array) -> Array:
-        """Shape (n, m)."""
+        """k(samples, x), of shape (n, m), at points ``x`` (m, d)."""
         dimension = x.shape[1]
         right = np.ones((dimension + 2, len(x)))
         scaled = np.multiply(x.T, self._stretch[:, None], out=right[:dimension])
@@ -94,6 +98,6 @@ class Covariance:
 
 
 def powers(x: Array) -> Array:
-    """x, x² and x³, side by side."""
+    """x, x² and x³ side by side, of shape (m, 3d), at points ``x`` (m, d)."""
     square = x * x
     return np.hstack([x, square, square * x])

@@ -1,4 +1,4 @@
-"""Several Kriging models of one output, each with its own kernel and view, weighed by their evidence."""
+"""Bayesian model averaging over Kriging models that differ in kernel, input scaling and output warp."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,28 +15,43 @@ from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, S
 from limen.engine.surrogates.trends import Basis
 from limen.engine.surrogates.warps import Identity, Warp, WarpMaker, compression, logarithm
 
-_TEMPER, _WORTH = 0.5, 10
-"""Every model is somewhat wrong, and evidence then grows surer with each sample without cause. So its
-logarithm counts by half, and as that of at most this many samples."""
-_LEAST_WEIGHT = 0.05
+MOST_TEMPERING = 0.5
+"""Log evidence counts by at most half, since every model is somewhat wrong and evidence overstates a lead."""
+_MOST_EFFECTIVE_SAMPLES = 10
+"""Log evidence counts as that of at most this many samples, or it would grow surer without cause."""
+LEAST_WEIGHT = 0.05
+"""Beside the best model's. A lighter one would cost a whole prediction and change little."""
 _MOST_MEMBERS = 3
-_DORMANT_GAP = 4.5
-_WAKING_GROWTH = 1.2
+"""Each member costs a prediction at every point, which is traded against the doubt that it adds."""
+_SKIP_GAP = 4.5
+"""A model this far behind in tempered log evidence has about 1% of the best's weight, and skips refits."""
+_RETRY_GROWTH = 1.2
+"""It is tried again once the samples have grown by this factor, so that it can soon catch up."""
+_HOPELESS_GAP = 20
+"""A model this far behind has a few billionths of the best's weight, and waits for the samples to double."""
+_SURPRISE = 4
+"""In standard deviations. Chance hardly gives such an error, so every model is then refitted."""
 
 
 def tempering(samples: int) -> float:
-    return min(_TEMPER, _WORTH / samples)
+    """The factor on differences of log evidence, when models of this many ``samples`` are weighed."""
+    return min(MOST_TEMPERING, _MOST_EFFECTIVE_SAMPLES / samples)
 
 
 @dataclass(frozen=True)
 class Member:
+    """One fitted model of an average, with its weight and the warp of its output."""
+
     weight: float
     posterior: FullPosterior
     """Of the warped output."""
     warp: Warp
 
     def unwarp(self, mean: Array, deviation: Array) -> tuple[Array, Array]:
-        """The output's median, and its deviation as half the range between the ±1σ quantiles."""
+        """The output's median and standard deviation, from the warped output's mean and standard deviation.
+
+        The standard deviation is taken as half the range between the ±1σ quantiles.
+        """
         if isinstance(self.warp, Identity):
             return mean, deviation
         low, high = self.warp.inverse(mean - deviation), self.warp.inverse(mean + deviation)
@@ -45,7 +60,10 @@ class Member:
 
 @dataclass(frozen=True)
 class Blend:
-    """The members' mixture, as one posterior with its mean and covariance. Disagreement is variance."""
+    """The members' weighted average, as one ``FullPosterior``.
+
+    Its mean is m = Σ wₖ mₖ and its variance Σ wₖ (sₖ² + (mₖ - m)²), so disagreement counts as variance.
+    """
 
     members: Sequence[Member]
 
@@ -56,10 +74,8 @@ class Blend:
         parts = [member.unwarp(*ask(member.posterior)) for member in self.members]
         if len(parts) == 1:
             return parts[0]
-        (means, deviations), weights = (
-            np.transpose(parts, (1, 0, 2)),
-            np.array([m.weight for m in self.members]),
-        )
+        means, deviations = np.transpose(parts, (1, 0, 2))
+        weights = np.array([member.weight for member in self.members])
         mean = weights @ means
         return mean, np.sqrt(weights @ (deviations**2 + (means - mean) ** 2))
 
@@ -89,12 +105,14 @@ class Blend:
 
 @dataclass(eq=False)
 class CandidateModel:
+    """A Kriging model that competes for weight, with the fitter that remembers its last fit."""
+
     scaling: Scaling
     make_warp: WarpMaker
     kernel: Kernel
     trend: Basis = "constant"
     fitter: KrigingFitter = field(init=False)
-    wakes_at: float = 0
+    refit_at: float = 0
     """A model far behind the best is not refitted until there are this many samples."""
 
     def __post_init__(self) -> None:
@@ -102,7 +120,10 @@ class CandidateModel:
 
 
 def candidates(inputs: Inputs, signed: bool) -> list[CandidateModel]:
-    """``signed`` outputs fail by changing sign, which a logarithm would rule out."""
+    """The models that every ensemble starts with.
+
+    A ``signed`` output fails by changing sign, which a logarithm would rule out, so it gets none.
+    """
     linear, logarithmic = LinearScaling(inputs), LogScaling(inputs)
     found = [CandidateModel(linear, Identity, kernel) for kernel in ("gaussian", "matern52", "matern32")]
     found.append(CandidateModel(linear, compression, "matern52"))
@@ -114,6 +135,14 @@ def candidates(inputs: Inputs, signed: bool) -> list[CandidateModel]:
 
 
 class Ensemble:
+    """A ``RunSurrogate`` of one output, which averages its ``candidates`` by their tempered evidence.
+
+    Args:
+        inputs: The solver's random inputs.
+        output: The output's name.
+        signed: Whether the output must stay free to change sign.
+    """
+
     def __init__(self, inputs: Inputs, output: str, signed: bool) -> None:
         self._names, self._output = inputs.names, output
         self.candidates = candidates(inputs, signed)
@@ -126,11 +155,14 @@ class Ensemble:
         return self.fit_values(runs.points(self._names), runs.output(self._output))
 
     def fit_values(self, x: Array, y: Array, noise: Array | None = None) -> Blend:
-        """``noise`` holds known deviations of ``y``."""
-        everyone = self._surprised(x, y)
+        """The average given physical points ``x`` (n, d) and outputs ``y`` (n,).
+
+        ``noise`` (n,) holds the standard deviations of ``y``, where they are known.
+        """
+        refit_all = self._surprised(x, y)
         fitted, evidence = [], []
         for candidate in self.candidates:
-            if (everyone or len(y) >= candidate.wakes_at) and (warp := candidate.make_warp(y)) is not None:
+            if (refit_all or len(y) >= candidate.refit_at) and (warp := candidate.make_warp(y)) is not None:
                 log_slope = warp.log_slope(y)
                 warped_noise = None if noise is None else noise * np.exp(log_slope)
                 model = candidate.fitter.fit(candidate.scaling(x), warp.forward(y), warped_noise)
@@ -145,9 +177,10 @@ class Ensemble:
         self.log_evidence = max(evidence)
         gaps = (self.log_evidence - np.array(evidence)) * tempering(len(y))
         for (candidate, _, _), gap in zip(fitted, gaps, strict=True):
-            candidate.wakes_at = len(y) * (_WAKING_GROWTH if gap < 20 else 2) if gap > _DORMANT_GAP else 0
+            growth = _RETRY_GROWTH if gap < _HOPELESS_GAP else 2
+            candidate.refit_at = len(y) * growth if gap > _SKIP_GAP else 0
         weights = np.exp(-gaps)
-        kept = [i for i in np.argsort(gaps)[:_MOST_MEMBERS] if weights[i] >= _LEAST_WEIGHT]
+        kept = [i for i in np.argsort(gaps)[:_MOST_MEMBERS] if weights[i] >= LEAST_WEIGHT]
         self._last = Blend([Member(weights[i] / weights[kept].sum(), *fitted[i][1:]) for i in kept])
         self._count = len(y)
         return self._last
@@ -157,4 +190,4 @@ class Ensemble:
         if self._last is None or len(y) < self._count:
             return True
         mean, deviation = self._last.predict(x[self._count :])
-        return bool(np.any(np.abs(y[self._count :] - mean) > 4 * deviation))
+        return bool(np.any(np.abs(y[self._count :] - mean) > _SURPRISE * deviation))

@@ -29,21 +29,33 @@ class Factor:
 
     @property
     def freedom(self) -> int:
+        """The degrees of freedom n - p, and at least one."""
         return max(len(self.weights) - len(self.coefficients), 1)
 
     def precision_root(self) -> Array:
         """M, where Mᵀ M = P = K⁻¹ - K⁻¹ F (Fᵀ K⁻¹ F)⁻¹ Fᵀ K⁻¹, so that α = P y."""
         return self.inverse - self.trend_basis @ (self.trend_basis.T @ self.inverse)
 
+    def likelihood_gradient(self, variance: float) -> Array:
+        """The gradient by K of minus the restricted log likelihood, (P - α αᵀ/σ²)/2, of shape (n, n)."""
+        root = self.precision_root()
+        return (root.T @ root - np.outer(self.weights, self.weights / variance)) / 2
+
 
 def factorise(covariance: Array, trend: Array, y: Array) -> Factor:
-    """Where round-off leaves K indefinite, as duplicate points do, its diagonal grows until it is not."""
-    lower, failed = lapack.dpotrf(covariance, lower=True)
+    """Solve the Kriging system for ``covariance`` K (n, n), the ``trend`` basis F (n, p) and ``y`` (n,).
+
+    Where round-off leaves K indefinite, as duplicate points do, its diagonal grows until it is not.
+
+    Raises:
+        numpy.linalg.LinAlgError: If no such growth helps, or the samples do not fix the trend.
+    """
+    lower, indefinite = lapack.dpotrf(covariance, lower=True)
     jitter = 1e-12
-    while failed:
+    while indefinite:
         if jitter > 1:
             raise np.linalg.LinAlgError("the covariance of the samples is not finite")
-        lower, failed = lapack.dpotrf(covariance + np.diag(jitter * np.diag(covariance)), lower=True)
+        lower, indefinite = lapack.dpotrf(covariance + np.diag(jitter * np.diag(covariance)), lower=True)
         jitter *= 10
     inverse, _ = lapack.dtrtri(lower, lower=True)
     # LAPACK is called directly, since NumPy's checks take longer than the work on a few samples.

@@ -6,17 +6,33 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.keywords import Kernel
 from limen.engine.surrogates.covariance import Hyperparameters
 from limen.engine.surrogates.kriging import Kriging, standardise
-from limen.engine.surrogates.trends import Basis, basis, place, supported
+from limen.engine.surrogates.trends import Basis, basis, covariance_inputs, supported
 
 _MOST_SAMPLES = 300
 """The search costs n³ a step, so beyond this it sees a subset. The predictor always has every sample."""
 _RESTART_GROWTH = 1.7
-_REFIT_GROWTH, _LEAST_GROWTH, _SURPRISE = 1.15, 1.02, 2.0
-"""The hyperparameters stand until the samples grow by the first factor, or by the second with a surprise."""
+"""The growth of the samples between fresh starts, whose time is traded against staying on a stale peak."""
+_REFIT_GROWTH = 1.15
+"""The hyperparameters stand until the samples grow by this factor, since a few more hardly move them."""
+_LEAST_GROWTH = 1.02
+"""The growth that suffices after a surprise, so that a large set is not searched at every run."""
+_SURPRISE = 2.0
+"""A new sample's leave-one-out error in standard deviations. It is low, since a false alarm costs only time.
+"""
+_WARM_ITERATIONS = 8
+"""Of a search from the last optimum, which is near already."""
+_COLD_ITERATIONS = 20
+"""Of a search from a fresh start. Later warm searches carry on from where it ends."""
 
 
 class KrigingFitter:
-    """Fits one growing set of samples again and again. Inputs should be of order one."""
+    """Fits Kriging to one growing set of samples again and again, each time from the last fit.
+
+    Args:
+        kernel: The correlation function.
+        trend: The regression basis. A lower one is used while the samples cannot fix it.
+        polynomial: Whether the covariance has the polynomial terms of ``Hyperparameters``.
+    """
 
     def __init__(
         self, kernel: Kernel = "gaussian", trend: Basis = "constant", polynomial: bool = False
@@ -28,7 +44,7 @@ class KrigingFitter:
         self._searched_at = self._restarted_at = self._count = 0
 
     def fit(self, x: Array, y: Array, noise: Array | None = None) -> Kriging:
-        """``x`` is (n, d); ``y`` and its known deviations ``noise`` are (n,)."""
+        """The posterior given ``x`` (n, d) of order one, ``y`` (n,) and its known standard deviations."""
         count, before, self._count = len(y), self._count, len(y)
         if self._best is not None and self._searched_at <= count < self._searched_at * _REFIT_GROWTH:
             model = Kriging(x, y, self._best, supported(self.trend, x), noise)
@@ -46,17 +62,21 @@ class KrigingFitter:
         rows = search_rows(count)
         x, y = x[rows], y[rows]
         centre, spread = standardise(y)
-        trend, x = basis(supported(self.trend, x), x), place(self.trend, x)
+        trend, x = basis(supported(self.trend, x), x), covariance_inputs(self.trend, x)
         data = (trend, (y - centre) / spread, None if noise is None else noise[rows] / spread)
         likelihood = Likelihood(self.kernel, x, self.polynomial)
-        found = [] if self._best is None else [likelihood.maximise(self._best, *data, iterations=8)]
+        found = (
+            []
+            if self._best is None
+            else [likelihood.maximise(self._best, *data, iterations=_WARM_ITERATIONS)]
+        )
         if not found or count >= self._restarted_at * _RESTART_GROWTH:
             self._restarted_at = count
             # The last optimum stands in for the smooth start. A handful of samples cannot show roughness.
             starts = [] if found else [likelihood.start()]
             if found or count > 2 * x.shape[1] + 5:
                 starts.append(likelihood.start(length_factor=0.2, nugget=1e-4))
-            found += [likelihood.maximise(start, *data, iterations=20) for start in starts]
+            found += [likelihood.maximise(start, *data, iterations=_COLD_ITERATIONS) for start in starts]
         best = max(found, key=lambda optimum: optimum.log_posterior)
         self._best = best.hyperparameters
         self.log_prior = best.log_prior

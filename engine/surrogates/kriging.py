@@ -12,10 +12,12 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.surrogates.covariance import Covariance, Hyperparameters
 from limen.engine.surrogates.factor import factorise
-from limen.engine.surrogates.trends import Basis, basis, place
+from limen.engine.surrogates.trends import Basis, basis, covariance_inputs
 
 _BLOCK_VALUES = 2**18
+"""The covariances in one block of points, which then take 2 MB and stay in the cache."""
 _PANEL = 48
+"""The rows of L⁻¹ that ``screen`` uses. More would tighten its bound, and slow it."""
 
 
 def standardise(y: Array) -> tuple[float, float]:
@@ -28,7 +30,7 @@ def standardise(y: Array) -> tuple[float, float]:
 class Kriging:
     """The posterior given samples ``x`` (n, d) of order one and outputs ``y`` (n,) of any size.
 
-    ``noise`` holds known deviations of ``y``. Without it, σ² is the one of greatest likelihood.
+    ``noise`` (n,) holds known standard deviations of ``y``. Without it, σ² is that of greatest likelihood.
     """
 
     def __init__(
@@ -36,8 +38,8 @@ class Kriging:
     ) -> None:
         self.x, self.y, self.hyperparameters, self.trend = x, y, hyperparameters, trend
         self._centre, self._spread = standardise(y)
-        self._prior = Covariance(hyperparameters, place(trend, x))
-        matrix = self._prior(place(trend, x))
+        self._prior = Covariance(hyperparameters, covariance_inputs(trend, x))
+        matrix = self._prior(covariance_inputs(trend, x))
         self._nugget = hyperparameters.nugget * float(np.mean(np.diag(matrix)))
         matrix[np.diag_indices(len(x))] += self._nugget + (
             0 if noise is None else (noise / self._spread) ** 2
@@ -63,14 +65,14 @@ class Kriging:
 
     @property
     def noise(self) -> float:
-        """The deviation that the nugget stands for, which predictions leave out."""
+        """The standard deviation that the nugget stands for, which predictions leave out."""
         return float(self.scale * np.sqrt(self._nugget))
 
     def _blocks(self, x: Array) -> Iterator[tuple[slice, Array, Array]]:
         rows = max(_BLOCK_VALUES // len(self.x), 128)
         for start in range(0, len(x), rows):
             block = x[start : start + rows]
-            yield slice(start, start + rows), block, self._prior(place(self.trend, block))
+            yield slice(start, start + rows), block, self._prior(covariance_inputs(self.trend, block))
 
     def mean(self, x: Array) -> Array:
         mean = np.empty(len(x))
@@ -82,7 +84,7 @@ class Kriging:
         return self._score(x, self._panels)
 
     def screen(self, x: Array) -> tuple[Array, Array]:
-        """Leaving terms out of |L⁻¹k|² can only raise the variance, so the deviation is a true bound."""
+        """The mean and an upper bound on the standard deviation, from the first terms of |L⁻¹k|² alone."""
         return self._score(x, self._panels[:1])
 
     def _score(self, x: Array, panels: list[Array]) -> tuple[Array, Array]:
@@ -90,9 +92,8 @@ class Kriging:
         for rows, block, k in self._blocks(x):
             f, head = basis(self.trend, block), self._head @ k
             mean[rows] = head[0] + f @ self.factor.coefficients
-            left = self._prior.diagonal(place(self.trend, block)) + _column_squares(
-                (f @ self.factor.trend_inverse).T - head[1:]
-            )
+            of_trend = _column_squares((f @ self.factor.trend_inverse).T - head[1:])
+            left = self._prior.diagonal(covariance_inputs(self.trend, block)) + of_trend
             for panel in panels:
                 left -= _column_squares(panel @ k[: panel.shape[1]])
             variance[rows] = left
@@ -100,7 +101,7 @@ class Kriging:
         return self._centre + self._spread * mean, self.scale * np.sqrt(np.maximum(variance, floor))
 
     def covariance(self, x: Array) -> Array:
-        at = place(self.trend, x)
+        at = covariance_inputs(self.trend, x)
         whitened = (self.factor.inverse @ self._prior(at)).T
         trend = basis(self.trend, x) @ self.factor.trend_inverse - whitened @ self.factor.trend_basis
         covariance = Covariance(self.hyperparameters, at)(at)

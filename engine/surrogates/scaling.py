@@ -1,4 +1,4 @@
-"""A surrogate's own view of its inputs, in which units play no part."""
+"""Input scalings, which bring the variables to order one so that units play no part in a surrogate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,9 @@ from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 
 Scaling = Callable[[Array], Array]
+"""Maps physical points (m, d) to the points that a surrogate is fitted on, one to a row."""
+_KNEE = 0.1
+"""As a share of a variable's least usual size, so that asinh is a logarithm over its usual range."""
 
 
 class LinearScaling:
@@ -35,15 +38,15 @@ class LogScaling:
         levels = np.array([-2.5, -1.0, 0.0, 1.0, 2.5])
         quantiles = np.array([marginal.from_standard(levels) for marginal in inputs.marginals.values()]).T
         self._signed = quantiles[0] * quantiles[-1] <= 0
-        self._knee = np.where(self._signed, 1.0, 0.1 * np.abs(quantiles).min(axis=0))
-        low, self._centre, high = self._bend(quantiles[1:4])
+        self._knee = np.where(self._signed, 1.0, _KNEE * np.abs(quantiles).min(axis=0))
+        low, self._centre, high = self._logarithm(quantiles[1:4])
         self._spread = np.where(high > low, (high - low) / 2, 1.0)
 
-    def _bend(self, x: Array) -> Array:
+    def _logarithm(self, x: Array) -> Array:
         return np.where(self._signed, x, np.arcsinh(x / self._knee))
 
     def __call__(self, x: Array) -> Array:
-        return (self._bend(x) - self._centre) / self._spread
+        return (self._logarithm(x) - self._centre) / self._spread
 
 
 class ScoreScaling:

@@ -11,15 +11,20 @@ from typing import Protocol, TypeVar
 import threadpoolctl
 
 Block = TypeVar("Block")
+"""A piece of work, such as a block of candidate points."""
 Score = TypeVar("Score")
+"""What scoring one block gives."""
 
 
 class Scorer(Protocol):
+    """Runs a function over blocks of candidate points, on threads or on a cluster."""
+
     def map(self, function: Callable[[Block], Score], blocks: Sequence[Block]) -> list[Score]:
         """``function`` of each block, in order. Both must pickle, and a block should be small to send."""
 
 
 def available_cores() -> int:
+    """The number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

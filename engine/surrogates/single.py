@@ -9,6 +9,8 @@ from limen.engine.surrogates.scaling import LinearScaling, Scaled
 
 
 class SingleKriging:
+    """A ``RunSurrogate`` that is one ordinary or universal Kriging model, on linearly scaled inputs."""
+
     def __init__(self, inputs: Inputs, output: str, kernel: Kernel, trend: Trend) -> None:
         self._names, self._output = inputs.names, output
         self._scaling, self._fitter = LinearScaling(inputs), KrigingFitter(kernel, trend)

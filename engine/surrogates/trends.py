@@ -11,10 +11,12 @@ Basis = Trend | Literal["carried"]
 """``carried`` is a constant and the last column of x, which holds a cheaper model's prediction and is
 kept out of the covariance."""
 _ORDER: tuple[Trend, ...] = ("constant", "linear", "quadratic")
+_WORST_CONDITION = 1e8
+"""Of a usable basis. Beyond it, least squares loses over half of a float's digits."""
 
 
 def basis(trend: Basis, x: Array) -> Array:
-    """Shape (m, p): 1, then each xᵢ, then each xᵢ xⱼ with i ≤ j."""
+    """The regression basis (m, p) at points ``x`` (m, d): 1, then each xᵢ, then each xᵢ xⱼ with i ≤ j."""
     ones = np.ones((len(x), 1))
     if trend == "constant":
         return ones
@@ -32,11 +34,11 @@ def supported(trend: Basis, x: Array) -> Basis:
         return trend
     for candidate in _ORDER[_ORDER.index(trend) : 0 : -1]:
         columns = basis(candidate, x)
-        if len(x) >= columns.shape[1] + 2 and np.linalg.cond(columns) < 1e8:
+        if len(x) >= columns.shape[1] + 2 and np.linalg.cond(columns) < _WORST_CONDITION:
             return candidate
     return "constant"
 
 
-def place(trend: Basis, x: Array) -> Array:
-    """The columns of ``x`` that say where a point is."""
+def covariance_inputs(trend: Basis, x: Array) -> Array:
+    """The columns of ``x`` that the covariance sees: all but a cheaper model's prediction."""
     return x[:, :-1] if trend == "carried" else x

@@ -1,4 +1,4 @@
-"""Transformations under which an output may look more like a Gaussian process."""
+"""Output warps: transformations under which an output may look more like a Gaussian process."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +9,21 @@ import numpy as np
 from limen.engine.core.arrays import Array
 
 _LARGEST_EXPONENT = 60.0
+"""e⁶⁰ is beyond any real prediction, and its square is still far from overflow."""
+_FIRST_SAMPLES = 12
+"""Taken as the space-filling ones. More would take in runs that crowd the limit state."""
+_OUTLIER = 3
+"""In spreads. With no sample farther out, asinh is too near linear to be worth another fit."""
 
 
 class Warp(Protocol):
-    def forward(self, y: Array) -> Array: ...
+    """A monotone map t(y) of an output, applied to each element."""
 
-    def inverse(self, t: Array) -> Array: ...
+    def forward(self, y: Array) -> Array:
+        """The warped values t(y)."""
+
+    def inverse(self, t: Array) -> Array:
+        """The outputs whose warped values are ``t``."""
 
     def log_slope(self, y: Array) -> Array:
         """ln |dt/dy|, which puts likelihoods under different warps in the same units."""
@@ -25,6 +34,8 @@ WarpMaker = Callable[[Array], Warp | None]
 
 
 class Identity:
+    """The warp t = y. The class is its own ``WarpMaker``, since every output admits it."""
+
     def __init__(self, y: Array) -> None:
         pass
 
@@ -55,6 +66,7 @@ class Logarithm:
 
 
 def logarithm(y: Array) -> Logarithm | None:
+    """The logarithmic warp of outputs ``y`` (n,), or None unless all have one sign."""
     return Logarithm(float(np.median(y))) if np.all(y > 0) or np.all(y < 0) else None
 
 
@@ -76,8 +88,9 @@ class Compression:
 
 
 def compression(y: Array) -> Compression | None:
+    """The asinh warp of outputs ``y`` (n,), or None if they have no outliers for it to compress."""
     centre = float(np.median(y))
     offsets = np.abs(y - centre)
     # Learning crowds the limit state, so the spread comes from the first, space-filling samples too.
-    spread = max(float(np.median(offsets)), float(np.median(offsets[:12])))
-    return Compression(centre, spread) if 0 < 3 * spread < offsets.max() else None
+    spread = max(float(np.median(offsets)), float(np.median(offsets[:_FIRST_SAMPLES])))
+    return Compression(centre, spread) if 0 < _OUTLIER * spread < offsets.max() else None

@@ -10,32 +10,38 @@ from limen.engine.surrogates.piecewise.weighting import PiecewiseCandidate
 from limen.engine.surrogates.scaling import LinearScaling, ScoreScaling
 from limen.engine.surrogates.warps import Identity, compression
 
-_EXPLORED, _FOR_EACH_VARIABLE = 24, 6
-"""A model that fits well ends the exploring, and these can fit few runs well by chance. So the plain models'
-doubt must first have led the runs about."""
-_TURNING_GROWTH = 1.25
+_LEAST_RUNS = 24
+"""Richer models can fit few runs well by chance, and so end the exploration before it has done its work."""
+_RUNS_PER_VARIABLE = 6
+"""Added to the least runs, since each variable gives a richer model more freedom to fit by chance."""
+_SUBSPACE_GROWTH = 1.25
+"""The growth of the runs between updates of the active subspace, each of which restarts two fits."""
 
 
 class WideningEnsemble(Ensemble):
+    """An ``Ensemble`` that adds Kriging on an active subspace, and a piecewise model, after many runs."""
+
     def __init__(self, inputs: Inputs, output: str, signed: bool) -> None:
         super().__init__(inputs, output, signed)
-        self._inputs, self._rival = inputs, PiecewiseCandidate(inputs, signed)
-        self._turned: list[CandidateModel] = []
-        self._turned_at = 0
+        self._inputs, self._piecewise = inputs, PiecewiseCandidate(inputs, signed)
+        self._subspace_models: list[CandidateModel] = []
+        self._subspace_updated_at = 0
 
     def fit(self, runs: Runs) -> FullPosterior:
         x, y = runs.points(self._names), runs.output(self._output)
-        if len(y) < _EXPLORED + _FOR_EACH_VARIABLE * self._inputs.dimension:
+        if len(y) < _LEAST_RUNS + _RUNS_PER_VARIABLE * self._inputs.dimension:
             return self.fit_values(x, y)
-        if self._inputs.dimension > 1 and len(y) >= _TURNING_GROWTH * self._turned_at:
-            self._turn(self._last or self.fit_values(x, y), x)
+        if self._inputs.dimension > 1 and len(y) >= _SUBSPACE_GROWTH * self._subspace_updated_at:
+            self._update_active_subspace(self._last or self.fit_values(x, y), x)
         smooth = self.fit_values(x, y)
-        return self._rival.join(smooth, self.log_evidence, x, y)
+        return self._piecewise.join(smooth, self.log_evidence, x, y)
 
-    def _turn(self, fitted: Blend, x: Array) -> None:
-        view = active_subspace(ScoreScaling(self._inputs), fitted, x, LinearScaling(self._inputs).spread)
-        for old in self._turned:
+    def _update_active_subspace(self, fitted: Blend, x: Array) -> None:
+        subspace = active_subspace(ScoreScaling(self._inputs), fitted, x, LinearScaling(self._inputs).spread)
+        for old in self._subspace_models:
             self.candidates.remove(old)
-        self._turned = [CandidateModel(view, warp, "matern52") for warp in (Identity, compression)]
-        self.candidates += self._turned
-        self._turned_at = len(x)
+        self._subspace_models = [
+            CandidateModel(subspace, warp, "matern52") for warp in (Identity, compression)
+        ]
+        self.candidates += self._subspace_models
+        self._subspace_updated_at = len(x)

@@ -21,13 +21,23 @@ from limen.engine.tuning.tuning import Tuning
 
 _WARPS: dict[str, WarpMaker] = {"none": Identity, "asinh": compression, "log": logarithm}
 _NO_NOISE = 1e-6
+"""Stands for zero, which a logarithmic range cannot hold. Its square is the least nugget."""
+_MOST_NOISE = 0.3
+"""As a share of the output's standard deviation, so that noise explains under a tenth of the variance."""
 DEFAULT: Config = {"kernel": "gaussian", "trend": "constant", "transform": "none", "noise": _NO_NOISE}
-_FOLDS, _LEAST_RUNS, _MOST_RUNS = 5, 10, 300
+"""The untuned settings, which are the first trial. The ensemble holds this model already."""
+_FOLDS = 5
+"""Each fold costs a fit. With five, a fit still sees four fifths of the runs."""
+_LEAST_RUNS = 10
+"""Before the first search, so that each fold holds out two runs."""
+_MOST_RUNS = 300
+"""That a search sees, since a fit costs n³. The likelihood has the same limit."""
 _TRIAL_SECONDS = 2.0
+"""The nominal time of a trial. It is fixed, so that the machine's load cannot change a result."""
 
 
 class _NoisyFitter(KrigingFitter):
-    """Adds noise whose deviation is a ``share`` of the output's."""
+    """Adds noise whose standard deviation is a ``share`` of the output's."""
 
     def __init__(self, kernel: Kernel, trend: Trend, share: float) -> None:
         super().__init__(kernel, trend, polynomial=True)
@@ -39,6 +49,7 @@ class _NoisyFitter(KrigingFitter):
 
 
 def candidate(inputs: Inputs, config: Config) -> CandidateModel:
+    """The Kriging model that ``config`` describes. A logarithmic output brings logarithmic inputs too."""
     scaling = LogScaling(inputs) if config["transform"] == "log" else LinearScaling(inputs)
     made = CandidateModel(scaling, _WARPS[config["transform"]], config["kernel"], config["trend"])
     if config["noise"] > _NO_NOISE:
@@ -47,21 +58,25 @@ def candidate(inputs: Inputs, config: Config) -> CandidateModel:
 
 
 def space(y: Array, signed: bool) -> dict[str, Any]:
-    """Only the transforms that ``y`` admits. A ``signed`` output must stay free to change sign."""
+    """The settings to search, with only the transforms that the outputs ``y`` (n,) admit.
+
+    A ``signed`` output must stay free to change sign, and so gets no logarithm.
+    """
     warps = [name for name, make in _WARPS.items() if make(y) is not None and not (signed and name == "log")]
     return {
         "kernel": get_args(Kernel),
         "trend": get_args(Trend),
         "transform": tuple(warps),
-        "noise": Range(_NO_NOISE, 0.3, log=True),
+        "noise": Range(_NO_NOISE, _MOST_NOISE, log=True),
     }
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The mean square error over the folds so far, as a share of the output's variance.
+    """The objective of a search: k-fold cross-validation on points ``x`` (n, d) and outputs ``y`` (n,).
 
-    Each fold is fitted afresh, since leave-one-out errors flatter lengths that have seen every sample.
+    After each fold it yields the mean square error so far, as a share of the output's variance. Each fold is
+    fitted afresh, since leave-one-out errors flatter correlation lengths that have seen every sample.
     """
 
     inputs: Inputs
@@ -85,6 +100,15 @@ class TunedKriging:
     """A Kriging ensemble that is offered the winner of a search, each time a level's runs have doubled.
 
     The winner must then earn its weight by evidence like any member, so a poor search does no harm.
+
+    Args:
+        inner: The ensemble, or the co-Kriging model.
+        offer: Adds a candidate to ``inner``, at the fidelity that it names.
+        inputs: The solver's random inputs.
+        output: The output's name.
+        levels: The fidelities to tune.
+        signed: Whether the output must stay free to change sign.
+        tuning: Decides whether to search, and runs the search.
     """
 
     def __init__(
@@ -102,7 +126,9 @@ class TunedKriging:
         self._due = dict.fromkeys(levels, _LEAST_RUNS)
 
     def fit(self, runs: Runs) -> FullPosterior:
-        for level in self._due if self._tuning.pays(runs, _TRIAL_SECONDS) else ():
+        if not self._tuning.pays(runs, _TRIAL_SECONDS):
+            return self._inner.fit(runs)
+        for level in self._due:
             own = runs.take(runs.fidelity == level)
             if len(own) >= self._due[level]:
                 # The first 10, 20, 40, ... runs, so that a resumed study finds the search that it had begun.
@@ -116,6 +142,6 @@ class TunedKriging:
         rows = np.lexsort(x.T)[np.linspace(0, len(y) - 1, min(len(y), _MOST_RUNS)).astype(int)]
         x, y = x[rows], y[rows]
         objective, title = CrossValidation(self._inputs, x, y), f"{self._output}, Kriging of {level}"
-        best = self._tuning.best(title, space(y, self._signed), DEFAULT, objective, [x, y], _FOLDS)
+        best = self._tuning.best(title, space(y, self._signed), DEFAULT, objective, [x, y], steps=_FOLDS)
         if best != DEFAULT:
             self._offer(level, candidate(self._inputs, best))

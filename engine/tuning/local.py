@@ -12,15 +12,16 @@ from limen.engine.core.tuning import FIRST_CUT, REDUCTION, Config, Objective, Ra
 from limen.engine.tuning.record import Record
 
 _RANDOM_TRIALS = 5
+"""Before the Gaussian process chooses: a quarter of the default 20, which leaves it most of the search."""
 
 
 def score(loss: float) -> float:
-    """What the sampler models. Losses span decades."""
+    """The logarithm of a loss, which is what the sampler models, since losses span decades."""
     return math.log(max(loss, 1e-30))
 
 
 def losses(objective: Objective, config: Config) -> Iterator[float]:
-    """Ends early where the settings make the fit break down."""
+    """The losses of one trial. They end early, with no error, where the settings make the fit break down."""
     try:
         for loss in objective(config):
             if not math.isfinite(loss):
@@ -31,6 +32,7 @@ def losses(objective: Objective, config: Config) -> Iterator[float]:
 
 
 def distributions(search: Search) -> dict[str, Any]:
+    """The search space as Optuna's distributions, by setting."""
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
     def of(values: Range | tuple[str, ...]) -> Any:
@@ -44,7 +46,10 @@ def distributions(search: Search) -> dict[str, Any]:
 
 
 def sampler(search: Search, done: int) -> Any:
-    """Seeded by the trials ``done`` too, so that a resumed search does not draw its first points again."""
+    """Optuna's Gaussian-process sampler.
+
+    Its seed depends on the trials ``done``, so that a resumed search does not draw its first points again.
+    """
     from optuna.samplers import GPSampler
 
     return GPSampler(seed=(search.seed + 7919 * done) % 2**32, n_startup_trials=_RANDOM_TRIALS)
@@ -52,6 +57,7 @@ def sampler(search: Search, done: int) -> Any:
 
 @contextmanager
 def quiet_optuna() -> Iterator[None]:
+    """Silence Optuna's progress messages and its warnings about experimental features."""
     import optuna
 
     before = optuna.logging.get_verbosity()
@@ -66,6 +72,8 @@ def quiet_optuna() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class LocalTuner:
+    """A ``Tuner`` that runs the trials in turn in this process, and stops poor ones by successive halving."""
+
     bayesian: bool = True
     """False gives random search, as a baseline."""
 
@@ -97,7 +105,8 @@ class LocalTuner:
             for loss in losses(search.objective, asked.params):
                 curve.append(loss)
                 asked.report(score(loss), len(curve))
-                if stopped := asked.should_prune():
+                stopped = asked.should_prune()
+                if stopped:
                     break
             # A stopped trial counts as complete, since the sampler would learn nothing from a pruned one.
             if curve:

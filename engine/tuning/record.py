@@ -10,7 +10,10 @@ from limen.engine.core.tuning import Search, Trial
 
 
 class Record:
-    """Trials cost no solver runs, so a record that cannot be read or written never stops a study."""
+    """The trials of a search, saved as ``trials.json`` in its own folder under ``folder``, if there is one.
+
+    Trials cost no solver runs, so a record that cannot be read or written never stops a study.
+    """
 
     def __init__(self, search: Search, folder: Path | None) -> None:
         self._path = None if folder is None else folder / search.name / "trials.json"
@@ -23,6 +26,7 @@ class Record:
                 logging.getLogger("limen").warning("The search in %s starts again: %s", self._path, error)
 
     def add(self, trial: Trial) -> None:
+        """Keep a finished trial, and save the record."""
         self.trials.append(trial)
         if self._path is not None:
             try:

@@ -1,4 +1,4 @@
-"""When a study tunes, and what it says of it."""
+"""When a study tunes its surrogates, and what its result says of that."""
 
 import hashlib
 import re
@@ -19,6 +19,12 @@ _PAYS = 10
 
 @dataclass
 class Tuning:
+    """The ``SettingsSearch`` of one study.
+
+    ``forced`` is the study's ``tune`` key, where None leaves the choice to ``pays``. Each search has
+    ``trials`` trials, which ``tuner`` runs.
+    """
+
     tuner: Tuner
     folder: Path | None
     """The run folder."""
@@ -29,7 +35,10 @@ class Tuning:
     """The latest search of each kind, as plain data."""
 
     def pays(self, runs: Runs, trial_seconds: float) -> bool:
-        """``trial_seconds`` is nominal: a measured figure would tie the answer to the load."""
+        """Whether the ``runs`` have taken long enough for a search to be worth its time.
+
+        ``trial_seconds`` is nominal, since a measured figure would tie the answer to the machine's load.
+        """
         if self.forced is not None:
             return self.forced
         return bool(np.nansum(runs.seconds) >= _PAYS * self.trials * trial_seconds)
@@ -43,9 +52,15 @@ class Tuning:
         data: Sequence[Array],
         steps: int = 1,
     ) -> Config:
-        """``data`` is all that the objective depends on: the same data resume the same search.
+        """Run or resume a search, note it in ``found``, and return the best settings.
 
-        Only a trial that ran ``steps`` steps can win, since a mean over some folds may flatter it.
+        Args:
+            title: Names the search in the result and in its folder.
+            space: The range or the choices of each setting.
+            default: The first trial, and the answer if no trial finishes.
+            objective: Yields a trial's losses.
+            data: All that the objective depends on. The same data resume the same search.
+            steps: The steps that a trial must run to win, since a mean over some folds may flatter it.
         """
         digest = hashlib.sha256(repr((title, self.seed, space)).encode())
         for array in data:

@@ -1,4 +1,4 @@
-"""One step of the ladder: y = ρ y_below + δ, in the recursive form of Le Gratiet and Garnier (2014)."""
+"""One level of co-Kriging: y = ρ y_below + δ, in the recursive form of Le Gratiet and Garnier (2014)."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from limen.engine.core.surrogate import FullPosterior
 
 @dataclass(frozen=True)
 class Level:
-    """The variance is ρ² times that of the level below, plus the step's own.
+    """The ``FullPosterior`` of one fidelity, whose variance is ρ² times that below, plus the step's own.
 
     That is exact where the level below was also run at this level's samples. Where it was not, its errors
     there pass into δ and are counted twice, which errs on the safe side.
@@ -25,24 +25,25 @@ class Level:
     reliance: float = 0.0
     """The weight of the models that use the level below."""
 
-    def _carry(self, x: Array, mean: Array | None = None) -> Array:
+    def _with_prediction_below(self, x: Array, mean: Array | None = None) -> Array:
         if mean is None:
             mean = np.zeros(len(x)) if self.below is None else self.below.mean(x)
         return np.column_stack([x, mean])
 
     def mean(self, x: Array) -> Array:
-        return self.step.mean(self._carry(x))
+        return self.step.mean(self._with_prediction_below(x))
 
-    def _score(self, x: Array, way: str) -> tuple[Array, Array]:
-        carried, inherited = (None, 0.0) if self.below is None else self.below._score(x, way)
-        mean, own = getattr(self.step, way)(self._carry(x, carried))
+    def _score(self, x: Array, *, screen: bool) -> tuple[Array, Array]:
+        carried, inherited = (None, 0.0) if self.below is None else self.below._score(x, screen=screen)
+        score = self.step.screen if screen else self.step.predict
+        mean, own = score(self._with_prediction_below(x, carried))
         return mean, np.hypot(own, self.gain * inherited)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        return self._score(x, "predict")
+        return self._score(x, screen=False)
 
     def screen(self, x: Array) -> tuple[Array, Array]:
-        return self._score(x, "screen")
+        return self._score(x, screen=True)
 
     def covariance(self, x: Array) -> Array:
         return np.sum(list(self.covariances(x).values()), axis=0)
@@ -53,5 +54,5 @@ class Level:
     def covariances(self, x: Array) -> dict[str, Array]:
         """Each level's own part of the covariance, cheapest first. A level that is not used is left out."""
         below = {} if self.below is None else self.below.covariances(x)
-        own = self.step.covariance(self._carry(x))
+        own = self.step.covariance(self._with_prediction_below(x))
         return {name: self.gain**2 * part for name, part in below.items()} | {self.name: own}

@@ -1,1 +1,1 @@
-"""Gradient-enhanced Kriging: a run tells the surrogate its slopes as well as its value."""
+"""Gradient-enhanced Kriging: a run tells the surrogate its gradient as well as its value."""

@@ -1,4 +1,4 @@
-"""Gradient-enhanced models of one output, weighed by their evidence, and dropped if the slopes mislead."""
+"""Gradient-enhanced models of one output, weighed by their evidence, and dropped if the gradients mislead."""
 
 from dataclasses import dataclass
 
@@ -9,84 +9,98 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.models.derivatives import gradients
-from limen.engine.surrogates.ensemble import Blend, Ensemble, Member
+from limen.engine.surrogates.ensemble import LEAST_WEIGHT, MOST_TEMPERING, Blend, Ensemble, Member
 from limen.engine.surrogates.gradients.fitting import GradientFitter, thinned
 from limen.engine.surrogates.gradients.prior import Observations
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
 from limen.engine.surrogates.warps import Identity, WarpMaker, logarithm
 
-_MOST_SLOPES, _LEAST_SLOPED_SAMPLES = 800, 12
-_TEMPER, _LEAST_WEIGHT = 0.5, 0.05
-_DORMANT_GAP, _GROWTH = 20.0, 1.5
+_MOST_DERIVATIVES = 800
+"""In one model, since a fit costs the cube of the observations and a variance their square."""
+_LEAST_GRADIENTS = 12
+"""The samples that keep their gradient however many variables there are, so that curvature still shows."""
+_SKIP_GAP = 20.0
+"""A model this far behind in log evidence has under 10⁻⁴ of the best's weight, and skips refits."""
+_GROWTH = 1.5
+"""Of the samples, before a model that lost is tried again. It trades fitting time against a late change."""
 
 
 @dataclass
-class _View:
+class _GradientModel:
     scaling: Scaling
     make_warp: WarpMaker
     fitter: GradientFitter
-    wakes_at: float = 0
+    refit_at: float = 0
 
 
 class GradientEnsemble:
-    """``signed`` outputs fail by changing sign, which a logarithm would rule out."""
+    """A ``RunSurrogate`` that averages gradient-enhanced Kriging models. It is made as ``Ensemble`` is."""
 
     def __init__(self, inputs: Inputs, output: str, signed: bool) -> None:
         self._names, self._output = inputs.names, output
         linear = LinearScaling(inputs)
-        self._nudge = 1e-6 * linear.spread
-        views: list[tuple[Scaling, WarpMaker]] = [(linear, Identity)]
-        logarithmic, aside = LogScaling(inputs), linear.centre + 3 * linear.spread
-        if not signed or not np.allclose(logarithmic(aside), linear(aside)):
-            views.append((logarithmic, Identity if signed else logarithm))
-        self._views = [_View(*view, GradientFitter(k)) for view in views for k in ("gaussian", "matern52")]
+        self._step = 1e-6 * linear.spread
+        transforms: list[tuple[Scaling, WarpMaker]] = [(linear, Identity)]
+        logarithmic, far_point = LogScaling(inputs), linear.centre + 3 * linear.spread
+        if not signed or not np.allclose(logarithmic(far_point), linear(far_point)):
+            transforms.append((logarithmic, Identity if signed else logarithm))
+        self._models = [
+            _GradientModel(scaling, make_warp, GradientFitter(kernel))
+            for scaling, make_warp in transforms
+            for kernel in ("gaussian", "matern52")
+        ]
         self._plain = Ensemble(inputs, output, signed)
         self._compare_at = float(inputs.dimension + 3)
         self.helps = True
-        """Whether the slopes did more good than harm when that was last tested."""
+        """Whether the derivatives did more good than harm when that was last tested."""
 
     def fit(self, runs: Runs) -> FullPosterior:
-        """Once the values alone can fix a plane, a model of them alone competes, by leave-one-out."""
+        """The gradient-enhanced average, or that of the values alone if it does better by leave-one-out.
+
+        The two are first compared once the values alone can fix a plane.
+        """
         x, y = runs.points(self._names), runs.output(self._output)
-        slopes, due = gradients(runs, self._output, self._names), len(y) >= self._compare_at
-        if np.isnan(slopes).all() or not (self.helps or due):
+        derivatives, due = gradients(runs, self._output, self._names), len(y) >= self._compare_at
+        if np.isnan(derivatives).all() or not (self.helps or due):
             return self._plain.fit(runs)
-        enhanced = self._enhanced(x, y, slopes)
+        enhanced = self._enhanced(x, y, derivatives)
         if not due:
             return enhanced
         plain = self._plain.fit(runs)
-        self._compare_at, self.helps = _GROWTH * len(y), _miss(enhanced, y) <= _miss(plain, y)
+        self._compare_at = _GROWTH * len(y)
+        self.helps = _leave_one_out_loss(enhanced, y) <= _leave_one_out_loss(plain, y)
         return enhanced if self.helps else plain
 
-    def _enhanced(self, x: Array, y: Array, slopes: Array) -> Blend:
-        # The same slopes for every view, so that their evidence compares.
-        slopes = thinned(
-            Observations(x, np.column_stack([y, slopes])), _MOST_SLOPES, _LEAST_SLOPED_SAMPLES
+    def _enhanced(self, x: Array, y: Array, derivatives: Array) -> Blend:
+        # The same derivatives for every model, so that their evidence compares.
+        derivatives = thinned(
+            Observations(x, np.column_stack([y, derivatives])), _MOST_DERIVATIVES, _LEAST_GRADIENTS
         ).table[:, 1:]
-        usable = [(view, warp) for view in self._views if (warp := view.make_warp(y)) is not None]
-        awake = [(view, warp) for view, warp in usable if len(y) >= view.wakes_at] or usable
+        usable = [(model, warp) for model in self._models if (warp := model.make_warp(y)) is not None]
+        due = [(model, warp) for model, warp in usable if len(y) >= model.refit_at] or usable
         members, evidence = [], []
-        for view, warp in awake:
-            scaled, rise = view.scaling(x), warp.log_slope(y)
-            stretch = (view.scaling(x + self._nudge) - view.scaling(x - self._nudge)) / (2 * self._nudge)
+        for model, warp in due:
+            scaled, log_derivative = model.scaling(x), warp.log_slope(y)
+            stretch = (model.scaling(x + self._step) - model.scaling(x - self._step)) / (2 * self._step)
             # A logarithm of negative outputs falls as they rise.
             sign = np.sign(warp.forward(y + 1e-6 * np.abs(y) + 1e-300) - warp.forward(y))
-            factors = (sign * np.exp(rise))[:, None] / stretch
-            model = view.fitter.fit(
-                Observations(scaled, np.column_stack([warp.forward(y), slopes * factors]))
+            factors = (sign * np.exp(log_derivative))[:, None] / stretch
+            fitted = model.fitter.fit(
+                Observations(scaled, np.column_stack([warp.forward(y), derivatives * factors]))
             )
-            units = (len(y) - 1) * rise.mean() + np.log(np.abs(factors))[np.isfinite(slopes)].sum()
-            members.append((Scaled(model, view.scaling), warp))
-            evidence.append(model.log_likelihood + view.fitter.log_prior + units)
+            of_derivatives = np.log(np.abs(factors))[np.isfinite(derivatives)].sum()
+            log_jacobian = (len(y) - 1) * log_derivative.mean() + of_derivatives
+            members.append((Scaled(fitted, model.scaling), warp))
+            evidence.append(fitted.log_likelihood + model.fitter.log_prior + log_jacobian)
         gaps = max(evidence) - np.array(evidence)
-        for (view, _), gap in zip(awake, gaps, strict=True):
-            view.wakes_at = _GROWTH * len(y) if gap > _DORMANT_GAP else 0
-        weights = np.exp(-_TEMPER * gaps)
-        kept = np.flatnonzero(weights >= _LEAST_WEIGHT)
+        for (model, _), gap in zip(due, gaps, strict=True):
+            model.refit_at = _GROWTH * len(y) if gap > _SKIP_GAP else 0
+        weights = np.exp(-MOST_TEMPERING * gaps)
+        kept = np.flatnonzero(weights >= LEAST_WEIGHT)
         return Blend([Member(weights[i] / weights[kept].sum(), *members[i]) for i in kept])
 
 
-def _miss(posterior: FullPosterior, y: Array) -> float:
+def _leave_one_out_loss(posterior: FullPosterior, y: Array) -> float:
     """Minus the mean log density of each sample given the others, with heavy tails."""
     mean, deviation = posterior.leave_one_out()
     deviation = np.maximum(deviation, 1e-300)

@@ -10,15 +10,31 @@ from limen.engine.core.arrays import Array
 from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.gradients.kriging import GradientKriging
 from limen.engine.surrogates.gradients.prior import Observations, Prior, SmoothKernel
+from limen.engine.surrogates.likelihood import (
+    LENGTH_BOUNDS,
+    LENGTH_DEVIATION,
+    LENGTH_MEAN,
+    LENGTH_SCATTER,
+    NUGGET_DEVIATION,
+    NUGGET_MEAN,
+)
 
 _SEARCHED = 300
 """The search costs N³ a step, so it sees about this many observations, or four samples if that is more."""
-_REFIT_GROWTH, _RESTART_GROWTH, _SURPRISE = 1.25, 2.0, 3.0
-_LEAST_NOISE = math.log(1e-12)
-# Normal priors on logarithms, for inputs of order one: the mean length over √d, each length about that
-# mean, the linear trend's weight, and the two noises.
-_LEVEL, _LEVEL_DEVIATION, _SCATTER = math.log(2.0), 1.0, 1.5
-_MEANS, _DEVIATIONS = np.array([0.0, _LEAST_NOISE, _LEAST_NOISE]), np.array([3.0, 6.0, 6.0])
+_REFIT_GROWTH = 1.25
+"""Of the samples between searches. It is above plain Kriging's, since a search costs more here."""
+_RESTART_GROWTH = 2.0
+"""Of the samples between fresh starts, whose time is traded against staying on a stale peak."""
+_SURPRISE = 3.0
+"""A new sample's leave-one-out error, in standard deviations, that is rare enough to force a search."""
+_WARM_ITERATIONS = 10
+"""Of a search from the last optimum, which is near already."""
+_COLD_ITERATIONS = 25
+"""Of a search from a fresh start. Later warm searches carry on from where it ends."""
+_MEANS = np.array([0.0, NUGGET_MEAN, NUGGET_MEAN])
+"""Of the log priors on the linear trend's weight and the two noises, which are presumed to be absent."""
+_DEVIATIONS = np.array([3.0, NUGGET_DEVIATION, NUGGET_DEVIATION])
+"""Of the same priors, as wide as plain Kriging's."""
 
 
 class GradientFitter:
@@ -30,40 +46,41 @@ class GradientFitter:
         self._count = self._searched_at = self._restarted_at = 0
         self.log_prior = 0.0
 
-    def fit(self, seen: Observations) -> GradientKriging:
-        count, before, self._count = len(seen.x), self._count, len(seen.x)
+    def fit(self, observations: Observations) -> GradientKriging:
+        """The posterior given ``observations``, whose inputs are of order one."""
+        count, before, self._count = len(observations.x), self._count, len(observations.x)
         if self._best is not None and self._searched_at <= count < self._searched_at * _REFIT_GROWTH:
-            model = GradientKriging(seen, Prior(self._kernel, torch.from_numpy(self._best)))
+            model = GradientKriging(observations, Prior(self._kernel, torch.from_numpy(self._best)))
             mean, deviation = model.leave_one_out()
-            if np.all((np.abs(seen.table[:, 0] - mean) < _SURPRISE * deviation)[before:]):
+            if np.all((np.abs(observations.table[:, 0] - mean) < _SURPRISE * deviation)[before:]):
                 return model
-        starts, dimension = [] if self._best is None else [(self._best, 10)], seen.x.shape[1]
+        dimension = observations.x.shape[1]
+        starts = [] if self._best is None else [(self._best, _WARM_ITERATIONS)]
         if not starts or count >= self._restarted_at * _RESTART_GROWTH:
-            self._restarted_at, level = count, _LEVEL + math.log(dimension) / 2
-            starts.append((np.r_[np.full(dimension, level), _MEANS[0], -16, -12], 25))
-        subset = _subset(seen)
+            self._restarted_at, level = count, LENGTH_MEAN + math.log(dimension) / 2
+            starts.append((np.r_[np.full(dimension, level), _MEANS[0], -16, -12], _COLD_ITERATIONS))
+        subset = _subset(observations)
         self._best = min((self._search(subset, *start) for start in starts), key=lambda found: found.fun).x
         self._searched_at, self.log_prior = count, -float(_penalty(torch.from_numpy(self._best)))
-        return GradientKriging(seen, Prior(self._kernel, torch.from_numpy(self._best)))
+        return GradientKriging(observations, Prior(self._kernel, torch.from_numpy(self._best)))
 
-    def _search(self, seen: Observations, start: Array, iterations: int) -> optimize.OptimizeResult:
-        trend, y = seen.standardised()
+    def _search(self, observations: Observations, start: Array, iterations: int) -> optimize.OptimizeResult:
+        trend, y = observations.standardised()
 
         def loss(theta: Array) -> tuple[float, Array]:
             """By K, the gradient is (P - α αᵀ/σ²)/2 in closed form; autograd takes it from there."""
             logarithms = torch.tensor(theta, requires_grad=True)
-            matrix, penalty = Prior(self._kernel, logarithms).matrix(seen), _penalty(logarithms)
+            matrix, penalty = Prior(self._kernel, logarithms).matrix(observations), _penalty(logarithms)
             factor = factorise(matrix.detach().numpy(), trend, y)
             variance = factor.misfit / factor.freedom
-            root = factor.precision_root()
-            by_matrix = (root.T @ root - np.outer(factor.weights, factor.weights / variance)) / 2
+            by_matrix = factor.likelihood_gradient(variance)
             (gradient,) = torch.autograd.grad(
                 (matrix * torch.from_numpy(by_matrix)).sum() + penalty, logarithms
             )
             value = (factor.freedom * math.log(variance) + factor.log_determinant) / 2
             return value + penalty.item(), gradient.numpy()
 
-        bounds = [(-4.0, 9.0)] * seen.x.shape[1] + [(-15.0, 12.0)] + [(_LEAST_NOISE, 0.0)] * 2
+        bounds = [LENGTH_BOUNDS] * observations.x.shape[1] + [(-15.0, 12.0)] + [(NUGGET_MEAN, 0.0)] * 2
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 1e-5, "gtol": 0.05}
         with torch.enable_grad():
             return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -71,22 +88,29 @@ class GradientFitter:
 
 def _penalty(logarithms: torch.Tensor) -> torch.Tensor:
     lengths = logarithms[:-3]
-    level = (lengths.mean() - _LEVEL - math.log(len(lengths)) / 2) / _LEVEL_DEVIATION
+    level = (lengths.mean() - LENGTH_MEAN - math.log(len(lengths)) / 2) / LENGTH_DEVIATION
     others = (logarithms[-3:] - torch.from_numpy(_MEANS)) / torch.from_numpy(_DEVIATIONS)
-    return (level**2 + (((lengths - lengths.mean()) / _SCATTER) ** 2).sum() + (others**2).sum()) / 2
+    return (level**2 + (((lengths - lengths.mean()) / LENGTH_SCATTER) ** 2).sum() + (others**2).sum()) / 2
 
 
-def _subset(seen: Observations) -> Observations:
-    """Values first, since they test the fit across the whole space; then the slopes that fit."""
-    rows = np.unique(np.linspace(0, len(seen.x) - 1, _SEARCHED // 2).round().astype(int))
-    return thinned(Observations(seen.x[rows], seen.table[rows]), _SEARCHED - len(rows), 4)
+def _subset(observations: Observations) -> Observations:
+    """Values first, since they test the fit across the whole space; then the derivatives that fit."""
+    rows = np.unique(np.linspace(0, len(observations.x) - 1, _SEARCHED // 2).round().astype(int))
+    return thinned(
+        Observations(observations.x[rows], observations.table[rows]), _SEARCHED - len(rows), least_samples=4
+    )
 
 
-def thinned(seen: Observations, slopes: int, least_samples: int) -> Observations:
-    """With no more than about ``slopes`` of them, at evenly spread samples that include the newest."""
-    known = np.flatnonzero(np.isfinite(seen.table[:, 1:]).any(axis=1))
-    if len(known) <= (room := max(slopes // seen.x.shape[1], least_samples)):
-        return seen
-    table = seen.table.copy()
+def thinned(observations: Observations, derivatives: int, least_samples: int) -> Observations:
+    """Keep every value, but only about this many ``derivatives``.
+
+    Whole gradients are kept, at no fewer than ``least_samples`` evenly spread samples that include the
+    newest.
+    """
+    known = np.flatnonzero(np.isfinite(observations.table[:, 1:]).any(axis=1))
+    room = max(derivatives // observations.x.shape[1], least_samples)
+    if len(known) <= room:
+        return observations
+    table = observations.table.copy()
     table[np.delete(known, np.linspace(0, len(known) - 1, room).round().astype(int)), 1:] = np.nan
-    return Observations(seen.x, table)
+    return Observations(observations.x, table)

@@ -1,4 +1,4 @@
-"""The predictor, given values and slopes."""
+"""The predictor of gradient-enhanced Kriging (GEK), given values and gradients."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -11,24 +11,25 @@ from limen.engine.surrogates.factor import factorise
 from limen.engine.surrogates.gradients.prior import Observations, Prior
 
 _BLOCK_VALUES = 2**17
+"""The covariances in one block of points, which then take 1 MB and stay in the cache."""
 
 
 class GradientKriging:
     """Ordinary Kriging on N observations at n samples. The mean costs n d a point, and the variance N²."""
 
-    def __init__(self, seen: Observations, prior: Prior) -> None:
-        self._seen, self._prior, self._x = seen, prior, torch.from_numpy(seen.x)
-        self._centre, self._spread, self._rows = seen.centre, seen.spread, seen.rows
-        self.factor = factor = factorise(prior.matrix(seen).numpy(), *seen.standardised())
+    def __init__(self, observations: Observations, prior: Prior) -> None:
+        self._observations, self._prior, self._x = observations, prior, torch.from_numpy(observations.x)
+        self._centre, self._spread, self._rows = observations.centre, observations.spread, observations.rows
+        self.factor = factor = factorise(prior.matrix(observations).numpy(), *observations.standardised())
         self._scale = self._spread * np.sqrt(factor.misfit / factor.freedom)
         self.log_likelihood = -factor.freedom * (np.log(self._scale) + 0.5) - factor.log_determinant / 2
         """Restricted, in the observations' own units, up to a constant."""
         self._rates, self._linear = prior.rates.numpy(), prior.linear.numpy()
-        self._floor = float(prior.logarithms[-2].exp()) * (1 + self._linear.sum()) / len(seen.x)
+        self._floor = float(prior.logarithms[-2].exp()) * (1 + self._linear.sum()) / len(observations.x)
         # Two combinations of the observations: the mean's, and the constant's own uncertainty.
-        self._heads = np.zeros((2, *seen.table.shape))
+        self._heads = np.zeros((2, *observations.table.shape))
         self._heads[:, *self._rows] = [factor.weights, factor.inverse.T @ factor.trend_basis[:, 0]]
-        count, first = len(factor.weights), max(48, 2 * seen.table.shape[1])
+        count, first = len(factor.weights), max(48, 2 * observations.table.shape[1])
         edges = [0, *range(first, count, max(48, count // 6)), count]
         self._panels = [np.ascontiguousarray(factor.inverse[a:b, :b]) for a, b in pairwise(edges)]
 
@@ -42,15 +43,15 @@ class GradientKriging:
 
     def _combined(self, head: Array, x: Array, value: Array, first: Array) -> Array:
         """headᵀ k(x), without forming k."""
-        own, slopes, samples = head[:, 0], head[:, 1:] * self._rates, self._seen.x
-        along = slopes @ x.T - np.sum(slopes * samples, axis=1)[:, None]
+        own, derivatives, samples = head[:, 0], head[:, 1:] * self._rates, self._observations.x
+        along = derivatives @ x.T - np.sum(derivatives * samples, axis=1)[:, None]
         trend = (own @ samples + head[:, 1:].sum(axis=0)) * self._linear
         return own @ value + np.einsum("ij,ij->j", first, along) + x @ trend
 
     def _cross(self, x: Array, value: Array, first: Array, count: int) -> Array:
         """k(x) for the first ``count`` observations, of shape (count, m)."""
         sample, column = (index[:count] for index in self._rows)
-        axis, is_value, samples = column - 1, column == 0, self._seen.x
+        axis, is_value, samples = column - 1, column == 0, self._observations.x
         k = np.ascontiguousarray(x.T * self._rates[:, None])[axis]
         k -= (samples[sample, axis] * self._rates[axis])[:, None]
         k *= first[sample]
@@ -93,11 +94,11 @@ class GradientKriging:
         return self._scale**2 * (prior - whitened.T @ whitened + np.outer(trend, trend))
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """A sample's slopes go with its value: the errors of that block B are (P_BB)⁻¹ α_B."""
+        """A sample's derivatives go with its value: the errors of that block B are (P_BB)⁻¹ α_B."""
         root, (sample, _) = self.factor.precision_root(), self._rows
-        whitened = root @ self._seen.standardised()[1]
+        whitened = root @ self._observations.standardised()[1]
         errors, variances = np.empty((2, len(self._x)))
         for i, (start, end) in enumerate(pairwise(np.searchsorted(sample, np.arange(len(self._x) + 1)))):
             row = np.linalg.pinv(root[:, start:end])[0]
             errors[i], variances[i] = row @ whitened, max(row @ row, self._floor)
-        return self._seen.table[:, 0] - self._spread * errors, self._scale * np.sqrt(variances)
+        return self._observations.table[:, 0] - self._spread * errors, self._scale * np.sqrt(variances)

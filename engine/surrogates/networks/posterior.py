@@ -9,10 +9,11 @@ from limen.engine.core.arrays import Array
 from limen.engine.surrogates.networks.training import Folds
 
 _BLOCK = 512
+"""The points in one forward pass, which trades the overhead of a call against the layers' memory."""
 
 
 class NetworkPosterior:
-    """Over scaled inputs. The variance has two parts.
+    """The ``FullPosterior`` of one output ``column``, over scaled inputs. Its variance has two parts.
 
     Each member misses one fold, so their scatter gives the jackknife's variance, which grows away from the
     data. What they all get wrong alike shows only in their held-out errors: the mean square of those is

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from limen.engine.core.tuning import Config
 
 _RIDGE = 1e-4
-_RICH = 50
+"""Keeps the plane defined where inputs are collinear, and is too small to bias inputs of order one."""
+_SAMPLES_FOR_SQUARES = 50
 """With this many samples for each input, the layers get each input's square too. That shows them the axes,
 which they are slow to find among many variables; with few samples it only helps them to overfit."""
 
@@ -32,9 +33,9 @@ class NetworkStage(nn.Module):
         plane = torch.linalg.solve(gram, columns.mT @ y.double())
         self.register_buffer("plane", plane.float())
         self.register_buffer("scale", (y - columns @ plane).square().mean((0, 1)).sqrt().float() + 1e-7)
-        self.squares = z.shape[1] >= _RICH * z.shape[2]
+        self.squares = z.shape[1] >= _SAMPLES_FOR_SQUARES * z.shape[2]
         sizes = [
-            z.shape[-1] * (1 + self.squares),
+            z.shape[-1] * (2 if self.squares else 1),
             *[int(config["width"])] * int(config["layers"]),
             y.shape[-1],
         ]
@@ -56,15 +57,16 @@ class NetworkStage(nn.Module):
 
 
 class Stack(nn.Module):
-    """y_high = F(x, y_low(x)) (Lima 2023, eq. 4.6)."""
+    """The bi-fidelity network y_high = F(x, y_low(x)) (Lima 2023, eq. 4.6)."""
 
     def __init__(self, low: nn.Module, high: NetworkStage) -> None:
         super().__init__()
         self.low, self.high = low, high
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.high(carried(self.low, x))
+        return self.high(second_stage_inputs(self.low, x))
 
 
-def carried(low: nn.Module, x: Tensor) -> Tensor:
+def second_stage_inputs(low: nn.Module, x: Tensor) -> Tensor:
+    """The second stage's inputs: ``x``, with the prediction of the first stage ``low`` as further columns."""
     return torch.cat([x, low(x)], -1)

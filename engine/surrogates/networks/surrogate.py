@@ -1,14 +1,14 @@
 """Fitting the networks to runs, with a search for each stage when it pays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
-from limen.engine.core.tuning import Config, SettingsSearch
+from limen.engine.core.tuning import Config, Objective, Range, SettingsSearch
 from limen.engine.inputs.joint import Inputs
 from limen.engine.surrogates.kriging import standardise
 from limen.engine.surrogates.networks.settings import DEFAULT, HIGH_SPACE, LOW_SPACE
@@ -16,7 +16,9 @@ from limen.engine.surrogates.scaling import LinearScaling, Scaled
 from limen.engine.surrogates.scorer import serial_libraries
 
 _LEAST_CHEAP_RUNS = 5
+"""For a first stage, so that each of the five folds holds a run."""
 _TRIAL_SECONDS = 10.0
+"""The nominal time of a trial. It is fixed, so that the machine's load cannot change a result."""
 
 
 class Networks:
@@ -45,6 +47,7 @@ class Networks:
         self._latest: tuple[Runs, dict[str, FullPosterior]] | None = None
 
     def fit(self, runs: Runs) -> dict[str, FullPosterior]:
+        """The posterior of each output, by name. Asking again with the same ``runs`` trains nothing."""
         if self._latest is None or self._latest[0] is not runs:
             with serial_libraries():
                 self._latest = runs, self._train(runs)
@@ -75,7 +78,15 @@ class Networks:
             for i, name in enumerate(self._outputs)
         }
 
-    def _config(self, level: str, count: int, runs: Runs, space: Any, trial: Any, seen: list[Any]) -> Config:
+    def _config(
+        self,
+        level: str,
+        count: int,
+        runs: Runs,
+        space: Mapping[str, Range | tuple[str, ...]],
+        trial: Objective,
+        seen: list[Array],
+    ) -> Config:
         """A stage is searched again once its runs have doubled."""
         searched_at, config = self._configs.get(level, (0, DEFAULT))
         if self._tuning is not None and count >= 2 * searched_at and self._tuning.pays(runs, _TRIAL_SECONDS):

@@ -1,1 +1,1 @@
-"""An output that is the least, or the greatest, of several smooth ones that the solver does not return."""
+"""The piecewise model: an output that is the least, or the greatest, of several hidden smooth branches."""

@@ -1,4 +1,4 @@
-"""Sorting the samples into branches, which share one set of hyperparameters."""
+"""Fitting the piecewise model: assigning the samples to branches, which share their hyperparameters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,22 +10,33 @@ from limen.engine.core.arrays import Array
 from limen.engine.surrogates.covariance import Hyperparameters
 from limen.engine.surrogates.fitting import search_rows
 from limen.engine.surrogates.kriging import Kriging, standardise
-from limen.engine.surrogates.piecewise.branches import Least, branch, floors, log_hazard
+from limen.engine.surrogates.piecewise.branches import (
+    PiecewisePosterior,
+    branch,
+    log_hazard,
+    lower_bound_samples,
+)
 from limen.engine.surrogates.piecewise.split import MOST_BRANCHES, splits
 
-_SEARCH_GROWTH, _REFIT_GROWTH = 1.25, 1.1
+_SEARCH_GROWTH = 1.25
+"""Of the samples between fresh searches for branches, whose time is traded against finding one late."""
+_REFIT_GROWTH = 1.1
+"""Of the samples between searches for hyperparameters, which cost less and so come sooner."""
 _ROUNDS = 4
+"""The most reassignments in one fit. The next fit carries on from where they end."""
+_ITERATIONS = 15
+"""Of each search for hyperparameters. They are few, since every assignment that is tried needs one."""
 _UNKNOWN = (9.0, 3.0)
-"""The mean and deviation of a branch without its only sample: high, and vague."""
+"""The mean and standard deviation of a branch without its only sample: high, and vague."""
 _NEW_BRANCH = 1e-3
-"""The chance that a sample founds a branch of its own."""
+"""The chance that a sample starts a branch of its own. It is small, so that the others must clearly miss."""
 SURPRISE = 4.0
-"""In deviations."""
+"""An error, in standard deviations, that chance hardly gives and that so counts against the model."""
 
 
 @dataclass(frozen=True)
-class _Sorting:
-    """``y`` is standardised, and turned so that it is the least of the branches."""
+class _Assignment:
+    """The branch of each sample. ``y`` is standardised, and signed to be the least of the branches."""
 
     x: Array
     y: Array
@@ -65,7 +76,7 @@ class _Sorting:
 
     @cached_property
     def shortfalls(self) -> Array:
-        """In deviations, wherever a branch is expected below another's sample."""
+        """In standard deviations, wherever a branch is expected below another's sample."""
         means, deviations = self.left_out
         scores = np.where(self.members, np.inf, (means - self.y) / deviations)
         return scores[scores < 0]
@@ -91,93 +102,102 @@ class _Sorting:
 
 def _likeliest(means: Array, deviations: Array, y: Array) -> Array:
     chances = log_hazard((means - y) / deviations) - np.log(deviations)
-    labels, strays = chances.argmax(axis=0), chances.max(axis=0) < np.log(_NEW_BRANCH)
-    if strays.any() and len(means) < MOST_BRANCHES:
+    labels, unexplained = chances.argmax(axis=0), chances.max(axis=0) < np.log(_NEW_BRANCH)
+    if unexplained.any() and len(means) < MOST_BRANCHES:
         labels[chances.max(axis=0).argmin()] = len(means)
     return labels
 
 
-def _tuned(x: Array, y: Array, sign: float, labels: Array, start: Hyperparameters | None) -> _Sorting:
+def _with_hyperparameters(
+    x: Array, y: Array, sign: float, labels: Array, start: Hyperparameters | None
+) -> _Assignment:
     from limen.engine.surrogates.likelihood import Likelihood  # Torch takes seconds to import.
 
     rows = search_rows(len(y))
     constants = (labels[rows, None] == np.unique(labels[rows])).astype(float)
     likelihood = Likelihood("gaussian", x[rows], polynomial=True, linked=constants @ constants.T)
     starts = [likelihood.start()] + ([] if start is None else [start])
-    found = (likelihood.maximise(one, constants, y[rows], None, iterations=15) for one in starts)
+    found = (likelihood.maximise(one, constants, y[rows], None, iterations=_ITERATIONS) for one in starts)
     best = max(found, key=lambda optimum: optimum.log_posterior)
-    return _Sorting(x, y, sign, labels, best.hyperparameters, best.log_prior)
+    return _Assignment(x, y, sign, labels, best.hyperparameters, best.log_prior)
 
 
-def _settled(sorting: _Sorting, retune: bool) -> _Sorting:
+def _reassigned(assignment: _Assignment, *, retune: bool) -> _Assignment:
     for _ in range(_ROUNDS):
-        labels = sorting.relabelled()
-        if np.array_equal(labels, np.unique(sorting.labels, return_inverse=True)[1]):
+        labels = assignment.relabelled()
+        if np.array_equal(labels, np.unique(assignment.labels, return_inverse=True)[1]):
             break
         moved = (
-            _tuned(sorting.x, sorting.y, sorting.sign, labels, sorting.shared)
+            _with_hyperparameters(assignment.x, assignment.y, assignment.sign, labels, assignment.shared)
             if retune
-            else _Sorting(sorting.x, sorting.y, sorting.sign, labels, sorting.shared, sorting.log_prior)
+            else _Assignment(
+                assignment.x, assignment.y, assignment.sign, labels, assignment.shared, assignment.log_prior
+            )
         )
-        if moved.evidence <= sorting.evidence:
+        if moved.evidence <= assignment.evidence:
             break
-        sorting = moved
-    return sorting
+        assignment = moved
+    return assignment
 
 
-class KinkFitter:
-    """Fits one growing set of samples again and again, as ``KrigingFitter`` does."""
+class PiecewiseFitter:
+    """Fits the piecewise model to one growing set of samples again and again, as ``KrigingFitter`` does."""
 
     def __init__(self) -> None:
-        self._last: _Sorting | None = None
+        self._last: _Assignment | None = None
         self._searched_at = self._tuned_at = 0
 
-    def fit(self, x: Array, y: Array) -> Least | None:
-        """None where the samples show no kink, or refute it."""
+    def fit(self, x: Array, y: Array) -> PiecewisePosterior | None:
+        """The posterior given ``x`` (n, d) of order one and ``y`` (n,).
+
+        It is None where the samples show only one branch, or refute the piecewise model.
+        """
         centre, spread = standardise(y)
         standard = (y - centre) / spread
-        found = self._carried(x, standard)
+        found = self._extend_last(x, standard)
         if not self._searched_at <= len(y) < self._searched_at * _SEARCH_GROWTH:
             self._searched_at, rng = len(y), np.random.default_rng(len(y))
             guesses = [
-                _tuned(x, sign * standard, sign, labels, None)
+                _with_hyperparameters(x, sign * standard, sign, labels, None)
                 for sign in (1.0, -1.0)
                 for labels in splits(x, sign * standard, rng)
             ]
             if guesses:
-                found.append(_settled(max(guesses, key=lambda guess: guess.evidence), retune=True))
-        sound = (sorting for sorting in found if len(sorting.members) > 1 and not sorting.refuted)
-        self._last = best = max(sound, key=lambda sorting: sorting.evidence, default=None)
+                found.append(_reassigned(max(guesses, key=lambda guess: guess.evidence), retune=True))
+        sound = (assignment for assignment in found if len(assignment.members) > 1 and not assignment.refuted)
+        self._last = best = max(sound, key=lambda assignment: assignment.evidence, default=None)
         return None if best is None else _posterior(best, best.sign * centre, spread)
 
-    def _carried(self, x: Array, standard: Array) -> list[_Sorting]:
+    def _extend_last(self, x: Array, standard: Array) -> list[_Assignment]:
         last = self._last
         if last is None or not np.array_equal(last.x, x[: len(last.x)]):
             return []
         y, old = last.sign * standard, len(last.x)
-        before = _Sorting(last.x, y[:old], last.sign, last.labels, last.shared, last.log_prior)
+        before = _Assignment(last.x, y[:old], last.sign, last.labels, last.shared, last.log_prior)
         means, deviations = before.expected(x[old:])
         labels = np.r_[np.unique(last.labels, return_inverse=True)[1], _likeliest(means, deviations, y[old:])]
         surprised = np.any(np.min(np.abs(means - y[old:]) / deviations, axis=0) > SURPRISE)
         if surprised or len(y) >= self._tuned_at * _REFIT_GROWTH:
             self._tuned_at = len(y)
-            return [_settled(_tuned(x, y, last.sign, labels, last.shared), retune=True)]
-        return [_settled(_Sorting(x, y, last.sign, labels, last.shared, last.log_prior), retune=False)]
+            return [_reassigned(_with_hyperparameters(x, y, last.sign, labels, last.shared), retune=True)]
+        return [_reassigned(_Assignment(x, y, last.sign, labels, last.shared, last.log_prior), retune=False)]
 
 
-def _posterior(sorting: _Sorting, centre: float, spread: float) -> Least:
-    x, y, branches = sorting.x, sorting.y, []
-    for model, member in zip(sorting.models, sorting.members, strict=True):
-        rows, values, noise = floors(model, x[~member], y[~member])
+def _posterior(assignment: _Assignment, centre: float, spread: float) -> PiecewisePosterior:
+    x, y, branches = assignment.x, assignment.y, []
+    for model, member in zip(assignment.models, assignment.members, strict=True):
+        rows, values, noise = lower_bound_samples(model, x[~member], y[~member])
         branches.append(
             branch(
                 np.vstack([x[member], x[~member][rows]]),
                 centre + spread * np.r_[y[member], values],
-                sorting.shared,
-                spread * sorting.pooled[0],
+                assignment.shared,
+                spread * assignment.pooled[0],
                 spread * np.r_[np.zeros(member.sum()), noise],
             )
         )
-    means, deviations = sorting.left_out
+    means, deviations = assignment.left_out
     left_out = centre + spread * means, spread * deviations
-    return Least(branches, sorting.sign, left_out, sorting.evidence - (len(y) - 1) * np.log(spread))
+    return PiecewisePosterior(
+        branches, assignment.sign, left_out, assignment.evidence - (len(y) - 1) * np.log(spread)
+    )

@@ -10,14 +10,25 @@ from limen.engine.core.arrays import Array
 from limen.engine.surrogates.trends import basis
 
 MOST_BRANCHES = 12
-_STARTS, _ROUNDS = 24, 20
+"""Each branch costs a prediction at every point, and needs samples of its own."""
+_STARTS = 24
+"""For each new piece, since the alternation finds only a local optimum. They run as one batch."""
+_ROUNDS = 20
+"""Of the alternation from each start. The count is fixed, since it may cycle."""
 _PATIENCE = 5
+"""The pieces tried beyond the best count, since the criterion may fall only once several have joined."""
 _MOST_CROSSED = 4
-"""Beyond this many variables, a quadratic has no cross terms."""
+"""Beyond this many variables a quadratic has no cross terms, which would need too many samples a piece."""
+_RIDGE = 1e-6
+"""Keeps a piece with few samples where it was, and is too small to move any other."""
 
 
 def splits(x: Array, y: Array, rng: np.random.Generator) -> list[Array]:
-    """Labels (n,) by planes and by quadratics, of those that beat a single piece. ``y`` is of order one."""
+    """Guesses at each sample's branch, given ``x`` (n, d) and ``y`` (n,) of order one.
+
+    Returns:
+        Labels (n,) from planes and from quadratics, leaving out either kind if one piece fits best.
+    """
     planes = basis("linear", x)
     curved = basis("quadratic", x) if x.shape[1] <= _MOST_CROSSED else np.hstack([planes, x**2])
     found = (_split(x, terms, y, rng) for terms in (planes, curved))
@@ -53,8 +64,8 @@ def _starts(x: Array, terms: Array, y: Array, pieces: Array, rng: np.random.Gene
 def _refit(terms: Array, y: Array, members: Array, pieces: Array) -> Array:
     """Least squares on each piece's ``members`` (..., n). What they leave open stays as in ``pieces``."""
     chosen = members[..., None, :] * terms.T
-    normal = chosen @ terms + 1e-6 * np.eye(terms.shape[1])
-    return np.linalg.solve(normal, (chosen @ y + 1e-6 * pieces)[..., None])[..., 0]
+    normal = chosen @ terms + _RIDGE * np.eye(terms.shape[1])
+    return np.linalg.solve(normal, (chosen @ y + _RIDGE * pieces)[..., None])[..., 0]
 
 
 def _alternate(terms: Array, y: Array, pieces: Array) -> Array:

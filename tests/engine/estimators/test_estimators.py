@@ -47,12 +47,12 @@ def test_impossible_failure_gives_an_upper_bound(sampler):
 
 
 @pytest.mark.parametrize("sampler", ["conditional", "delayed-rejection"])
-def test_chains_keep_the_restricted_law(sampler):
-    rng, law = np.random.default_rng(0), stats.truncnorm(1.5, np.inf)
-    seeds = np.column_stack([law.rvs(4000, random_state=rng), rng.standard_normal(4000)])
+def test_chains_keep_the_restricted_distribution(sampler):
+    rng, truncated = np.random.default_rng(0), stats.truncnorm(1.5, np.inf)
+    seeds = np.column_stack([truncated.rvs(4000, random_state=rng), rng.standard_normal(4000)])
     walk = run_chains(seeds, 1.5 - seeds[:, 0], lambda u, g: g <= 0, 20, 0.7, sampler, rng)
     last = drive(walk, lambda u: 1.5 - u[:, 0]).points[-1]
-    assert stats.kstest(last[:, 0], law.cdf).pvalue > 0.001
+    assert stats.kstest(last[:, 0], truncated.cdf).pvalue > 0.001
     assert abs(np.corrcoef(last[:, 1], seeds[:, 1])[0, 1]) < 0.4
 
 

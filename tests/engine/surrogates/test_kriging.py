@@ -21,7 +21,7 @@ def serial():
         yield
 
 
-def truth(x):
+def exact(x):
     return np.sin(x[:, 0]) + 0.3 * x[:, 1] ** 2 + 0.1 * x[:, 2]
 
 
@@ -37,13 +37,13 @@ def test_the_fast_covariance_is_gpytorchs(kernel, weights):
 @pytest.mark.parametrize("trend", ["constant", "linear", "quadratic"])
 def test_prediction_solves_the_bordered_system(trend):
     fixed = Hyperparameters("matern52", LENGTHS, np.ones(1), 1e-12)
-    model, k, f = Kriging(X, truth(X), fixed, trend), Covariance(fixed, X), basis(trend, X)
+    model, k, f = Kriging(X, exact(X), fixed, trend), Covariance(fixed, X), basis(trend, X)
     bordered = np.block([[k(X), f], [f.T, np.zeros((f.shape[1],) * 2)]])
     right = np.vstack([k(NEW), basis(trend, NEW).T])
     weights = np.linalg.solve(bordered, right)
     covariance = model.scale**2 * (Covariance(fixed, NEW)(NEW) - right.T @ weights)
     mean, deviation = model.predict(NEW)
-    assert mean == pytest.approx(truth(X) @ weights[: len(X)], abs=1e-7)
+    assert mean == pytest.approx(exact(X) @ weights[: len(X)], abs=1e-7)
     assert model.mean(NEW) == pytest.approx(mean)
     assert deviation**2 == pytest.approx(np.diag(covariance), rel=1e-5)
     assert model.covariance(NEW) == pytest.approx(covariance, abs=1e-8)
@@ -51,7 +51,7 @@ def test_prediction_solves_the_bordered_system(trend):
 
 
 def test_leave_one_out_equals_refitting():
-    fixed, y = Hyperparameters("matern52", LENGTHS, np.ones(1), 1e-12), truth(X)
+    fixed, y = Hyperparameters("matern52", LENGTHS, np.ones(1), 1e-12), exact(X)
     model = Kriging(X, y, fixed, "linear")
     means, deviations = model.leave_one_out()
     for i in (0, 50, 109):
@@ -67,7 +67,7 @@ def test_the_likelihoods_gradient(noise, kernel, weights):
     x = X[:20]
     likelihood = Likelihood(kernel, x, polynomial=len(weights) > 1)
     theta = np.log([*LENGTHS, *weights, 1e-3])
-    data = (basis("linear", x), truth(x), noise)
+    data = (basis("linear", x), exact(x), noise)
     numeric = approx_fprime(theta, lambda t: likelihood.loss(t, *data)[0], 1e-6)
     assert likelihood.loss(theta, *data)[1] == pytest.approx(numeric, abs=1e-4)
 
@@ -75,9 +75,9 @@ def test_the_likelihoods_gradient(noise, kernel, weights):
 @pytest.mark.parametrize("size", [1e-12, 1, 1e12])
 def test_a_fit_is_accurate_at_any_size_and_with_duplicates(size):
     x = np.vstack([X[:50], X[:5], X[:5] + 1e-13])
-    model = KrigingFitter().fit(x, size * truth(x))
+    model = KrigingFitter().fit(x, size * exact(x))
     mean, deviation = model.predict(NEW)
-    errors = np.abs(mean / size - truth(NEW))
+    errors = np.abs(mean / size - exact(NEW))
     assert np.median(errors) < 2e-3
     assert np.mean(errors < 3 * deviation / size) > 0.8
     assert model.hyperparameters.lengths.argmin() == 0
@@ -92,5 +92,5 @@ def test_a_constant_output(level):
 
 def test_noise_is_learnt_rather_than_interpolated():
     noise = 0.05 * np.random.default_rng(1).standard_normal(len(X))
-    model = KrigingFitter().fit(X, truth(X) + noise)
-    assert np.std(model.mean(X) - truth(X)) < 0.7 * np.std(noise)
+    model = KrigingFitter().fit(X, exact(X) + noise)
+    assert np.std(model.mean(X) - exact(X)) < 0.7 * np.std(noise)

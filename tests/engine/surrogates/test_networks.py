@@ -17,26 +17,26 @@ def wave(x):
     return np.sin(9 * x[:, 0])
 
 
-def truth(x):
+def top_fidelity(x):
     return 3e8 * (2 * wave(x) + x[:, 0])
 
 
 @pytest.fixture(scope="module")
 def fits():
     few, many = np.linspace(0, 1, 7)[:, None], np.linspace(0, 1, 60)[:, None]
-    top, cheap = runs_of("high", ["x"], few, truth(few)), runs_of("low", ["x"], many, wave(many))
+    top, cheap = runs_of("high", ["x"], few, top_fidelity(few)), runs_of("low", ["x"], many, wave(many))
     return [Networks(INPUTS, ["g"], "low", "high", 0).fit(r)["g"] for r in (Runs.join([top, cheap]), top)]
 
 
-def test_cheap_runs_teach_a_shape_that_the_dear_ones_cannot(fits):
-    fused, alone = (np.std(fit.mean(GRID) - truth(GRID)) / np.std(truth(GRID)) for fit in fits)
+def test_cheap_runs_teach_a_shape_that_the_expensive_ones_cannot(fits):
+    fused, alone = (np.std(fit.mean(GRID) - top_fidelity(GRID)) / np.std(top_fidelity(GRID)) for fit in fits)
     assert fused < 0.1 and fused < alone / 3
 
 
-def test_the_deviation_covers_the_error_and_agrees_with_the_covariance(fits):
+def test_the_standard_deviation_covers_the_error_and_agrees_with_the_covariance(fits):
     for fit in fits:
         mean, deviation = fit.predict(GRID)
-        assert np.mean(np.abs(mean - truth(GRID)) < 2 * deviation) >= 0.9
+        assert np.mean(np.abs(mean - top_fidelity(GRID)) < 2 * deviation) >= 0.9
         covariance = fit.covariance(GRID)
         assert np.sqrt(np.diag(covariance)) == pytest.approx(deviation)
         assert np.linalg.eigvalsh(covariance).min() > -1e-9 * covariance.max()
@@ -53,7 +53,9 @@ def test_training_on_noise_keeps_the_weights_that_were_best_on_held_out_data(act
     network, training = first_stage({**DEFAULT, "activation": activation}, data, 0)
     before, curve = data.error(network, data.held).detach(), list(training)
     after = data.error(network, data.held).detach()
-    assert (after <= before).all() and float(after.mean()) == pytest.approx(curve[-1])
+    assert (after <= before).all()
+    assert (after < before).any(), "the first weights are among those kept, so some must have been beaten"
+    assert float(after.mean()) == pytest.approx(curve[-1])
 
 
 @pytest.mark.parametrize("joint", [False, True])

@@ -41,7 +41,7 @@ def test_a_search_finds_the_minimum_stops_poor_trials_and_resumes():
     assert trials[:3] == first and trials[0].config == search.default
     assert len(calls) == len({call["x"] for call in calls}) == 11
     assert min(trials, key=lambda trial: trial.loss).config["x"] == pytest.approx(0.3, abs=0.05)
-    assert 0 < max(len(trial.losses) for trial in trials if trial.stopped) < 9
+    assert {len(trial.losses) for trial in trials if trial.stopped} in ({3}, {6}, {3, 6})
 
 
 @pytest.mark.parametrize("text", ['[{"config', "[1]", '[{"config": {"y": 1}, "losses": [1]}]'])
@@ -57,7 +57,7 @@ def test_trials_that_break_down_leave_the_default():
             raise np.linalg.LinAlgError
         yield np.nan
 
-    tuning = Tuning(LocalTuner(), None, 0, True, 3)
+    tuning = Tuning(LocalTuner(), None, seed=0, forced=True, trials=3)
     assert tuning.best("t", {"x": Range(-1.0, 1.0)}, {"x": 0.0}, objective, []) == {"x": 0.0}
     assert tuning.found["t"]["loss"] is None
 
@@ -70,7 +70,7 @@ def test_a_trial_cut_short_cannot_win_on_its_easy_folds(ending):
         else:
             yield from [2, 2, 2, 9, 9] if ending == "stopped" else [0.1, np.nan]
 
-    tuning = Tuning(LocalTuner(), None, 0, True, 3)
+    tuning = Tuning(LocalTuner(), None, seed=0, forced=True, trials=3)
     assert tuning.best("t", {"x": Range(-1.0, 1.0)}, {"x": 0.0}, objective, [], steps=5) == {"x": 0.0}
     assert (tuning.found["t"]["loss"], tuning.found["t"]["stopped_early"]) == (5, 2 * (ending == "stopped"))
 
@@ -98,9 +98,22 @@ def test_tune_forces_a_search_that_a_cheap_solver_would_not_get():
     assert "tuning" not in solve().details
     result = solve(tune=True)
     assert result.interval[0] < 0.02275 < result.interval[1]
-    found = next(iter(result.details["tuning"].values()))
-    assert found["loss"] <= found["untuned_loss"]
-    assert len(json.loads(next(Path("run-True/tuning").glob("*/trials.json")).read_text())) == 2
+    (found,) = result.details["tuning"].values()
+    records = [json.loads(path.read_text()) for path in Path("run-True/tuning").glob("*/trials.json")]
+    assert {len(trials) for trials in records} == {2}
+    ((default, other),) = [trials for trials in records if trials[0]["losses"][-1] == found["untuned_loss"]]
+    assert default["config"] == DEFAULT != other["config"]
+    winner = min(default, other, key=lambda trial: trial["losses"][-1])
+    assert found["loss"] == winner["losses"][-1]
+    assert {key: found[key] for key in DEFAULT} == winner["config"]
+
+
+def test_a_search_beats_a_poor_default_and_reports_both_losses():
+    search, tuning = bowl([]), Tuning(LocalTuner(), None, seed=0, forced=True, trials=11)
+    best = tuning.best("bowl", search.space, search.default, search.objective, [], steps=9)
+    assert best["x"] == pytest.approx(0.3, abs=0.05)
+    assert tuning.found["bowl"]["loss"] == pytest.approx(1, abs=0.05**2)
+    assert tuning.found["bowl"]["untuned_loss"] == pytest.approx(1 + 1.3**2)
 
 
 @pytest.mark.parametrize(
