@@ -15,8 +15,9 @@ from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 
 _TASK_SECONDS = 0.1
-"""Cheap runs travel together for about this long."""
+"""Cheap runs are batched into tasks of about this long, which hides the cost of sending a task."""
 _LARGEST_TASK = 100_000
+"""In points. It bounds a task's memory, however cheap the runs."""
 _MOST_LOSSES = 10
 """A point whose machine is lost this often may be what brings it down, and counts as failed."""
 
@@ -39,17 +40,19 @@ class _Entry:
 
 
 class Backlog:
+    """The queued and the running requests of each fidelity. ``ledger`` gives their costs and run times."""
+
     def __init__(self, study: Study, ledger: Ledger) -> None:
         self._study, self._ledger = study, ledger
         self._queues: dict[str, deque[_Entry]] = {fidelity.name: deque() for fidelity in study.fidelities}
         self._running: dict[str, _Entry] = {}
 
     def queued(self, fidelity: str | None = None) -> int:
-        """In points."""
+        """How many points wait for a worker, at one fidelity or at all."""
         return sum(sum(map(len, queue)) for name, queue in self._queues.items() if fidelity in (None, name))
 
     def running(self, fidelity: str | None = None) -> int:
-        """In tasks, and so in busy workers."""
+        """How many tasks are under way, and so how many workers are busy."""
         if fidelity is None:
             return len(self._running)
         return sum(entry.request.fidelity == fidelity for entry in self._running.values())
@@ -64,6 +67,7 @@ class Backlog:
         )
 
     def add(self, request: Request) -> None:
+        """Queue a request behind the others of its fidelity."""
         if len(request.tickets):
             self._queues[request.fidelity].append(_Entry(request, request.attempt))
 
@@ -96,8 +100,11 @@ class Backlog:
         return max(1, int(min(_TASK_SECONDS / seconds, self._ledger.calls[fidelity], _LARGEST_TASK)))
 
     def settle(self, task: Task, runs: Runs) -> tuple[Runs, Array]:
-        """Queue what was not run, and the failures that have attempts left. The rest are final: returns
-        them and their tickets."""
+        """Take in an ended task. What was not run is queued again, as are failed runs with attempts left.
+
+        Returns:
+            The other runs, which are final, and their tickets.
+        """
         entry, queue = self._running.pop(task.name), self._queues[task.fidelity]
         if len(runs) < len(entry):
             # With no runs at all, one point has brought its worker down. Smaller tasks find out which.
@@ -111,6 +118,6 @@ class Backlog:
         if again.any():
             queue.append(replace(entry.part(again), attempt=entry.attempt + 1))
         final = ~(lost | again)
-        return (
-            (runs, entry.request.tickets) if final.all() else (runs.take(final), entry.request.tickets[final])
-        )
+        if final.all():
+            return runs, entry.request.tickets
+        return runs.take(final), entry.request.tickets[final]

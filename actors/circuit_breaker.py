@@ -6,36 +6,45 @@ from limen.engine.core.errors import InputError, SolverError
 from limen.engine.core.runs import LOST, MISSING, Runs
 from limen.engine.store.ledger import Ledger
 
-_HOPELESS = 8
+_MOST_FAILED_AT_START = 8
 """A fidelity that fails at this many points before it works at any ends the study."""
-_BROKEN = 50
+_MOST_FAILED_IN_A_ROW = 50
 """So does one that has worked, and then fails at this many in a row: its licence server is down, say."""
 
 
 class CircuitBreaker:
+    """Counts each fidelity's failed first attempts since its last good run."""
+
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._failed: dict[str, Runs] = {}
 
     def note(self, runs: Runs) -> None:
-        """Of one task, once the ledger has it."""
+        """Count the runs of one task, once the ledger has them."""
         name = runs.fidelity[0]
         if runs.ok.any():
             self._failed.pop(name, None)
         elif len(first := runs.take((runs.attempt == 0) & (runs.state != LOST))):
             self._failed[name] = Runs.join([self._failed.get(name, Runs.join([])), first])
 
-    def forget(self) -> None:
+    def reset(self) -> None:
+        """Start every count again."""
         self._failed.clear()
 
-    def doubted(self) -> list[str]:
-        limits = {name: _BROKEN if self._ledger.calls[name] else _HOPELESS for name in self._failed}
+    def tripped(self) -> list[str]:
+        """The fidelities that have failed at too many points in a row."""
+        limits = {
+            name: _MOST_FAILED_IN_A_ROW if self._ledger.calls[name] else _MOST_FAILED_AT_START
+            for name in self._failed
+        }
         return [name for name, runs in self._failed.items() if len(runs) >= limits[name]]
 
     def never_worked(self) -> list[str]:
+        """The fidelities that have failed runs and no good one."""
         return [name for name in self._failed if not self._ledger.calls[name]]
 
-    def refusal(self, fidelity: str) -> Exception:
+    def error(self, fidelity: str) -> Exception:
+        """The error that ends the study, with the first failed run as its example."""
         runs = self._failed[fidelity]
         point = ", ".join(f"{key} = {column[0]:.6g}" for key, column in list(runs.inputs.items())[:20])
         example = f"At {point}:\n{runs.message[0]}"

@@ -12,22 +12,23 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest import mock
 
+from limen.actors.ray_internals import init_without_api_server, loopback_only
 from limen.engine.core.errors import InputError
 from limen.engine.models.processes.guard import guard
 
+_STARTS = 3
+"""A busy machine can miss Ray's start-up limit once or twice; each further try may take 30 s."""
+_CONNECT_SECONDS = 10
+"""Long enough for a slow network, and short enough that a wrong address is soon reported."""
+_OBJECT_STORE_BYTES = 200 * 2**20
+"""Only solvers, points and results pass through it, so Ray need not reserve a share of all the memory."""
+_TOKEN = secrets.token_hex(32)
+"""Ray reads its token once in a process, so every instance gets the same."""
+
 
 def ray_is_running() -> bool:
+    """Whether this process is connected to Ray. It does not import Ray to find out."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
-
-
-@contextmanager
-def no_automatic_start() -> Iterator[None]:
-    """For the method's thread: an interrupt stops Ray under it, and its next call would start another
-    with Ray's defaults, which reach beyond loopback."""
-    from ray._private import auto_init_hook
-
-    with mock.patch.object(auto_init_hook, "enable_auto_connect", False):
-        yield
 
 
 @contextmanager
@@ -56,7 +57,7 @@ def _join(stack: ExitStack, address: str) -> None:
     if host and port.isdecimal():
         try:
             # Ray itself would go on trying for minutes, in silence.
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+            socket.create_connection((host.strip("[]"), int(port)), timeout=_CONNECT_SECONDS).close()
         except (OSError, OverflowError, UnicodeError) as error:
             raise InputError(f"cannot join Ray at {address!r}: {error}.") from None
     import ray
@@ -79,17 +80,11 @@ def local_environment() -> Mapping[str, str]:
     }
 
 
-_STARTS = 3
-_TOKEN = secrets.token_hex(32)  # Ray reads its token once in a process, so every instance gets the same.
-
-
 def _start_local(stack: ExitStack, cpus: int, gpus: bool) -> None:
     stack.enter_context(mock.patch.dict(os.environ, local_environment()))
     import ray
-    from ray._private import node, ray_constants
 
-    # Ray reads the first variable on import, which may have happened already.
-    stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+    stack.enter_context(loopback_only())
     # Socket paths hold 107 bytes, so a long TMPDIR will not do.
     scratch = tempfile.mkdtemp(prefix="limen-", dir="/tmp" if len(tempfile.gettempdir()) > 20 else None)
     stack.callback(shutil.rmtree, scratch, ignore_errors=True)
@@ -97,23 +92,22 @@ def _start_local(stack: ExitStack, cpus: int, gpus: bool) -> None:
     stack.callback(ray.shutdown)
     # Ray warns at length once it has started four times as many workers as it may start at once.
     settings = {guard().mark: "ray", "RAY_worker_maximum_startup_concurrency": str(max(cpus // 2, 2))}
-    # The API server asks the cloud metadata service where it is, and has no switch for that.
-    with mock.patch.object(node.Node, "start_api_server"), mock.patch.dict(os.environ, settings):
+    with mock.patch.dict(os.environ, settings):
         start = partial(
-            ray.init,
+            init_without_api_server,
             address="local",
             num_cpus=cpus,
             num_gpus=None if gpus else 0,
             include_dashboard=False,
-            object_store_memory=200 * 2**20,
+            object_store_memory=_OBJECT_STORE_BYTES,
             logging_level=logging.ERROR,
             log_to_driver=False,
-            _temp_dir=scratch,
+            temp_dir=scratch,
         )
-        _patiently(start, ray.shutdown)
+        _start_with_retries(start, ray.shutdown)
 
 
-def _patiently(start: Callable[[], object], reset: Callable[[], object]) -> None:
+def _start_with_retries(start: Callable[[], object], reset: Callable[[], object]) -> None:
     """Ray gives its node a fixed 30 s to start, which a busy machine can miss."""
     for _ in range(_STARTS):
         try:

@@ -22,14 +22,30 @@ from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 
 Reply = list[Request] | Outcome
+"""What a method answers when it is asked: more requests, or its outcome."""
 Observer = Callable[[Estimate, int], None]
 """Is told the estimate so far, and how many workers are busy."""
 
+_WAIT_SECONDS = 0.2
+"""The longest wait for a result: short enough that the pools and the progress line stay current."""
+_METHOD_WAIT_SECONDS = 0.02
+"""The longest wait for the method, which is also how long a finished run may then lie unstored."""
+
 
 class Coordinator:
-    """Stores every run before the method hears of it.
+    """Passes a method's requests to an executor, and stores every run before the method hears of it.
 
-    With workers, the method thinks in a second thread, so that a long fit never holds up the results.
+    With workers, the method runs in a second thread, so that a long fit never holds up the results. A
+    coordinator serves one call of ``run`` or ``evaluate``.
+
+    Args:
+        study: The study, which sets the budget and the retries.
+        method: Chooses the points.
+        executor: Runs them.
+        writer: Stores the runs.
+        ledger: The cost so far, which is kept up to date.
+        observe: Is told of the progress.
+        failed_before: So many failed runs are not held against the budget; by default, all that are stored.
     """
 
     def __init__(
@@ -42,25 +58,24 @@ class Coordinator:
         observe: Observer,
         failed_before: int | None = None,
     ) -> None:
-        """``failed_before`` failed runs are not held against the budget; by default, all that are stored."""
         self._study, self._method, self._executor = study, method, executor
         self._writer, self._ledger, self._observe = writer, ledger, observe
         self._backlog, self._breaker = Backlog(study, ledger), CircuitBreaker(ledger)
-        self._thinker = ThreadPoolExecutor(1, thread_name_prefix="limen-method")
+        self._method_thread = ThreadPoolExecutor(1, thread_name_prefix="limen-method")
         self._answers: list[tuple[Runs, Array]] = []
         self._worth_asking = True
         self._cut_short = ""
         self._failed_before = ledger.failed_calls if failed_before is None else failed_before
 
     def run(self, first: Sequence[Request] = ()) -> Outcome:
-        """The method hears the results of ``first`` before it is asked anything."""
-        with self._keeping_runs():
+        """Drive the method to its outcome. It hears the results of ``first`` before it is asked anything."""
+        with self._storing_runs_on_error():
             self._complete(first)
             return self._learn()
 
     def evaluate(self, requests: Sequence[Request]) -> Runs:
         """Make and store as many of these runs as the budget allows, and tell the method nothing."""
-        with self._keeping_runs():
+        with self._storing_runs_on_error():
             self._complete(requests)
         return Runs.join([runs for runs, _ in self._answers])
 
@@ -69,51 +84,52 @@ class Coordinator:
             self._accept([request])
         while self._backlog.queued() or self._backlog.running():
             self._dispatch()
-            self._collect(0.2)
-            self._breaker.forget()  # These points are in doubt already, so it says little if they fail.
+            self._collect(_WAIT_SECONDS)
+            self._breaker.reset()  # These points are in doubt already, so it says little if they fail.
 
     @contextmanager
-    def _keeping_runs(self) -> Iterator[None]:
+    def _storing_runs_on_error(self) -> Iterator[None]:
         """Whatever stops the work, the runs under way are stored first."""
         try:
             yield
         except Exception:
             self._drain()
-            if self._writer.trouble is None:
+            if self._writer.disk_error is None:
                 raise
-            raise self._writer.refusal() from None
+            raise self._writer.error_to_raise() from None
         finally:
-            self._thinker.shutdown(wait=False)
+            self._method_thread.shutdown(wait=False)
 
     def _learn(self) -> Outcome:
-        thought: Future[Reply] | None = None
+        pending: Future[Reply] | None = None
         while True:
             self._dispatch()
-            thought = thought or self._consult()
-            if thought is None:
-                self._collect(0.2)
-            elif not thought.done():
-                wait([thought], timeout=0.02)
-                self._collect(0)
-            elif isinstance(reply := thought.result(), Outcome):
-                for name in self._breaker.never_worked():
-                    raise self._breaker.refusal(name)
+            pending = pending or self._ask_if_due()
+            if pending is None:
+                self._collect(_WAIT_SECONDS)
+            elif not pending.done():
+                wait([pending], timeout=_METHOD_WAIT_SECONDS)
+                self._collect(timeout=0)
+            elif isinstance(reply := pending.result(), Outcome):
+                if broken := self._breaker.never_worked():
+                    raise self._breaker.error(broken[0])
                 return reply
             else:
-                thought = None
+                pending = None
                 self._accept(reply)
                 self._observe(self._method.so_far, self._backlog.running())
 
     def _dispatch(self) -> None:
-        if self._writer.trouble is not None:
-            raise self._writer.trouble
-        # Crashes come back sooner than results, so a doubted solver is judged only when all its runs are in.
-        held = self._breaker.doubted()
-        for name in (name for name in held if not self._backlog.running(name)):
-            raise self._breaker.refusal(name)
+        if self._writer.disk_error is not None:
+            raise self._writer.disk_error
+        # Crashes come back sooner than results, so a solver is judged only when all its runs are in.
+        held = self._breaker.tripped()
+        for name in held:
+            if not self._backlog.running(name):
+                raise self._breaker.error(name)
         self._backlog.dispatch(self._executor, held)
 
-    def _room(self) -> int:
+    def _points_wanted(self) -> int:
         """How many points to ask for. The method chooses their fidelity, so it gets no more than would
         queue one deep behind the tightest pool: a point that waits long was chosen on old knowledge."""
         backlog, capacity = self._backlog, self._executor.capacity
@@ -122,9 +138,9 @@ class Coordinator:
         ]
         return min(capacity() - backlog.running() - backlog.queued(), *rooms)
 
-    def _consult(self) -> Future[Reply] | None:
+    def _ask_if_due(self) -> Future[Reply] | None:
         waiting = self._backlog.running() or self._backlog.queued()
-        if (waiting and self._cut_short) or (idle := self._room()) <= 0:
+        if (waiting and self._cut_short) or (idle := self._points_wanted()) <= 0:
             return None
         if not (self._answers or self._worth_asking or self._cut_short):
             if not waiting:
@@ -132,12 +148,12 @@ class Coordinator:
             return None
         answers, self._answers = self._answers, []
         if self._executor.concurrent:
-            return self._thinker.submit(self._think, answers, idle)
+            return self._method_thread.submit(self._tell_and_ask, answers, idle)
         done: Future[Reply] = Future()
-        done.set_result(self._think(answers, idle))
+        done.set_result(self._tell_and_ask(answers, idle))
         return done
 
-    def _think(self, answers: list[tuple[Runs, Array]], idle: int) -> Reply:
+    def _tell_and_ask(self, answers: list[tuple[Runs, Array]], idle: int) -> Reply:
         if answers:
             self._method.tell(
                 Runs.join([runs for runs, _ in answers]), np.concatenate([t for _, t in answers])
@@ -188,5 +204,5 @@ class Coordinator:
         while self._executor.busy():
             self._executor.resize({})
             with suppress(InputError):
-                self._store(0.2)
+                self._store(_WAIT_SECONDS)
         self._writer.keep([])

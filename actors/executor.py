@@ -13,8 +13,10 @@ PATIENCE = 0.5
 
 
 class Executor(Protocol):
+    """Runs tasks for the coordinator: in this process, on Ray, or by a person's hand."""
+
     concurrent: bool
-    """Whether tasks go on by themselves, so that results must be collected while the method thinks."""
+    """Whether tasks go on by themselves, so that results must be collected while the method computes."""
 
     def capacity(self, fidelity: str | None = None) -> int:
         """How many tasks of that fidelity, or in all, could run at once."""
@@ -38,6 +40,8 @@ class Executor(Protocol):
 
 
 class InProcess:
+    """The ``Executor`` that runs one task at a time, in ``wait``. External runs get folders in ``work``."""
+
     concurrent = False
 
     def __init__(self, study: Study, work: Path | None = None) -> None:

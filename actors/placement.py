@@ -13,11 +13,17 @@ from limen.engine.study.study import Study
 from limen.engine.surrogates.scorer import available_cores
 
 _OF_ANY_MACHINE = ("GPU", "memory")
+"""The resources that a local Ray finds by itself. Any other must be declared by a cluster."""
 
 
 @dataclass(frozen=True)
 class Placement:
-    """With ``workers`` left out, there are as many as fit on the machines at hand."""
+    """Where the solvers run.
+
+    Attributes:
+        workers: The most runs at once. 0 stays in this process, and None takes as many as fit.
+        address: The Ray cluster to join, or None for this machine.
+    """
 
     workers: int | None = None
     address: str | None = None
@@ -25,7 +31,7 @@ class Placement:
 
 @contextmanager
 def ray_for(study: Study, placement: Placement) -> Iterator[None]:
-    """Start or join Ray, unless it is running or not needed. It may be held over several sittings."""
+    """Start or join Ray, unless it is running or not needed. It may be held over several sessions."""
     if placement.workers == 0:
         yield
         return
@@ -39,7 +45,8 @@ def ray_for(study: Study, placement: Placement) -> Iterator[None]:
     # Stated workers may exceed the cores, since a solver may only be waiting on a queue.
     widest = max(fidelity.cpus for fidelity in study.fidelities)
     cpus = placement.workers * widest if placement.workers else max(available_cores(), least * widest)
-    with ray_session(placement.address, math.ceil(cpus), any("GPU" in f.resources for f in study.fidelities)):
+    gpus = any("GPU" in fidelity.resources for fidelity in study.fidelities)
+    with ray_session(placement.address, math.ceil(cpus), gpus=gpus):
         yield
 
 
@@ -60,6 +67,7 @@ def _check_local(study: Study) -> None:
 
 @contextmanager
 def open_executor(study: Study, placement: Placement, folder: RunFolder) -> Iterator[Executor]:
+    """The executor for ``placement``. Its workers, and a Ray that it started, stop when the block ends."""
     if placement.workers == 0:
         yield InProcess(study, folder.work)
         return
@@ -72,9 +80,9 @@ def open_executor(study: Study, placement: Placement, folder: RunFolder) -> Iter
 
 
 def _default_workers(study: Study, joined: bool) -> int:
-    from limen.actors.supply import Supply, shape_of
+    from limen.actors.resources import ClusterResources, worker_resources
 
-    supply, fidelities = Supply.now(), study.fidelities
-    fitting = max(supply.seats(shape_of(fidelity)) for fidelity in fidelities)
+    cluster, fidelities = ClusterResources.now(), study.fidelities
+    fitting = max(cluster.workers_that_fit(worker_resources(fidelity)) for fidelity in fidelities)
     stated = sum(fidelity.max_workers or 0 for fidelity in fidelities) if joined else 0
     return max(fitting, stated, sum(fidelity.min_workers for fidelity in fidelities), 1)

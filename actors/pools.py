@@ -11,10 +11,10 @@ import ray
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
 from limen.actors.journal_writer import uninterrupted
-from limen.actors.shares import Claim, shares
-from limen.actors.shortage import Shortage
-from limen.actors.supply import Supply, is_reachable, shape_of
+from limen.actors.resources import ClusterResources, is_reachable, worker_resources
+from limen.actors.unplaced_pools import UnplacedPools
 from limen.actors.worker import Worker
+from limen.actors.worker_budget import PoolDemand, divide_workers
 from limen.engine.core.errors import InputError, SolverError
 from limen.engine.core.runs import ERROR, LOST, Runs
 from limen.engine.core.validation import located
@@ -27,14 +27,20 @@ from limen.engine.study.study import Study
 
 IDLE_SECONDS = 15.0
 """After this long without work a worker is let go, and with the last of them its node."""
-_LOOK_SECONDS = 1.0
+_POLL_SECONDS = 1.0
+"""How often Ray is asked for the cluster's resources: each answer costs a call to the head node."""
 _MOST_BAD_STARTS = 20
+"""Starts that may fail in a row, beyond one a worker: a lost node explains some, but not this many."""
 _SILENT_SECONDS = 120.0
 """A worker that gives no sign for this long counts as lost, though its node is there."""
+_MESSAGE_CHARACTERS = 4000
+"""How much of Ray's error is stored with a run: its end, where a traceback names the cause."""
 
 
 @dataclass(eq=False)
-class _Member:
+class _PoolWorker:
+    """One Ray actor, and what the pool knows of it."""
+
     fidelity: str
     actor: Any
     reply: Any
@@ -49,12 +55,20 @@ class _Member:
 
 
 class Pools:
+    """The ``Executor`` that runs tasks on Ray.
+
+    Args:
+        study: The study, whose solvers are sent to the workers.
+        workers: The most workers in all pools together.
+        folder: The run folder, whose inbox keeps the runs of a worker that is lost.
+    """
+
     concurrent = True
 
     def __init__(self, study: Study, workers: int, folder: RunFolder) -> None:
-        self._workers, self._inbox, self._work = workers, folder.inbox(), folder.work
+        self._budget, self._inbox, self._work = workers, folder.inbox(), folder.work
         self._fidelities = {fidelity.name: fidelity for fidelity in study.fidelities}
-        self._shapes = {name: shape_of(fidelity) for name, fidelity in self._fidelities.items()}
+        self._requests = {name: worker_resources(fidelity) for name, fidelity in self._fidelities.items()}
         self._evaluators = {}
         for name in self._fidelities:
             with located(f"fidelity {name!r}"):
@@ -62,103 +76,106 @@ class Pools:
         self._files = {name: DeclaredFiles(fidelity.model) for name, fidelity in self._fidelities.items()}
         self._lock_file = folder.work / f"limen-turns-{uuid.uuid4().hex}"
         self._remote: Any = ray.remote(Worker)
-        self._members: list[_Member] = []
+        self._workers: list[_PoolWorker] = []
         self._ended: list[tuple[Task, Runs]] = []
-        self._supply, self._looked = Supply.now(), time.time()
-        self._shortage = Shortage()
+        self._cluster, self._polled = ClusterResources.now(), time.time()
+        self._unplaced = UnplacedPools()
         self._bad_starts = 0
 
     def capacity(self, fidelity: str | None = None) -> int:
         if fidelity is None:
-            return min(self._workers, sum(map(self.capacity, self._fidelities)))
-        most, shape = (
-            min(self._fidelities[fidelity].max_workers or self._workers, self._workers),
-            self._shapes[fidelity],
-        )
-        if self._supply.may_grow(shape):
+            return min(self._budget, sum(map(self.capacity, self._fidelities)))
+        most = min(self._fidelities[fidelity].max_workers or self._budget, self._budget)
+        request = self._requests[fidelity]
+        if self._cluster.may_grow(request):
             return most
         # One worker more than fits keeps the autoscaler aware that more is wanted.
-        return max(min(most, self._supply.seats(shape) + self._supply.autoscaled), 1)
+        return max(min(most, self._cluster.workers_that_fit(request) + self._cluster.autoscaled), 1)
 
-    def _pool(self, fidelity: str) -> list[_Member]:
-        return [member for member in self._members if member.fidelity == fidelity]
+    def _pool(self, fidelity: str) -> list[_PoolWorker]:
+        return [worker for worker in self._workers if worker.fidelity == fidelity]
 
     def resize(self, queued: Mapping[str, int]) -> None:
-        claims = {
-            name: Claim(
-                sum(bool(m.task) for m in self._pool(name)),
-                queued.get(name, 0),
-                f.min_workers,
-                self.capacity(name),
+        demands = {
+            name: PoolDemand(
+                busy=sum(bool(w.task) for w in self._pool(name)),
+                queued=queued.get(name, 0),
+                least=f.min_workers,
+                most=self.capacity(name),
             )
             for name, f in self._fidelities.items()
         }
-        counts, now, spare = shares(claims, self._workers), time.time(), list[_Member]()
+        counts, now = divide_workers(demands, self._budget), time.time()
+        spare: list[_PoolWorker] = []
         for name, count in counts.items():
-            pool = sorted(self._pool(name), key=lambda m: (not m.task, not m.node, -m.since))
+            pool = sorted(self._pool(name), key=lambda w: (not w.task, not w.node, -w.since))
             spare += pool[count:]
-            for member in pool[:count]:
-                member.since = member.since if member.task else now
-        spare.sort(key=lambda member: not member.node)
+            for worker in pool[:count]:
+                worker.since = worker.since if worker.task else now
+        spare.sort(key=lambda worker: not worker.node)
         for name, count in counts.items():
             self._grow(name, count, spare)
-        for member in spare:
-            if now - member.since > IDLE_SECONDS:
-                self._dismiss(member)
-        if now - self._looked > _LOOK_SECONDS:
-            self._supply, self._looked = Supply.now(), now
-            self._relieve([name for name, claim in claims.items() if claim.queued])
+        for worker in spare:
+            if now - worker.since > IDLE_SECONDS:
+                self._stop(worker)
+        if now - self._polled > _POLL_SECONDS:
+            self._cluster, self._polled = ClusterResources.now(), now
+            self._make_room([name for name, demand in demands.items() if demand.queued])
 
-    def _grow(self, fidelity: str, count: int, spare: list[_Member]) -> None:
+    def _grow(self, fidelity: str, count: int, spare: list[_PoolWorker]) -> None:
         """A spare worker with the right resources changes pools, which saves starting another."""
-        shape = dict(self._shapes[fidelity])
+        request = dict(self._requests[fidelity])
         pool = self._pool(fidelity)
-        unplaced = [m for m in pool if not m.node and m not in spare]
-        for member in [m for m in spare if self._shapes[m.fidelity] == shape and m.fidelity != fidelity]:
+        unplaced = [w for w in pool if not w.node and w not in spare]
+        for worker in [w for w in spare if self._requests[w.fidelity] == request and w.fidelity != fidelity]:
             if len(pool) >= count:
-                if not (unplaced and member.node):
+                if not (unplaced and worker.node):
                     break
-                unplaced.pop().fidelity = member.fidelity
-            member.fidelity = fidelity
-            spare.remove(member)
+                unplaced.pop().fidelity = worker.fidelity
+            worker.fidelity = fidelity
+            spare.remove(worker)
             pool = self._pool(fidelity)
         options = {
-            "num_cpus": shape.pop("CPU"),
-            "num_gpus": shape.pop("GPU", 0),
-            "memory": shape.pop("memory", None),
+            "num_cpus": request.pop("CPU"),
+            "num_gpus": request.pop("GPU", 0),
+            "memory": request.pop("memory", None),
         }
         for _ in range(count - len(pool)):
-            if len(self._members) >= self._workers and spare:
-                self._dismiss(spare.pop())
-            actor = self._remote.options(**options, resources=shape).remote(
-                self._evaluators, self._inbox, self._work, self._lock_file if self._workers > 1 else None
+            if len(self._workers) >= self._budget and spare:
+                self._stop(spare.pop())
+            actor = self._remote.options(**options, resources=request).remote(
+                self._evaluators, self._inbox, self._work, self._lock_file if self._budget > 1 else None
             )
-            self._members.append(_Member(fidelity, actor, actor.node.remote()))
+            self._workers.append(_PoolWorker(fidelity, actor, actor.node.remote()))
 
-    def _relieve(self, wanting: list[str]) -> None:
+    def _make_room(self, wanting: list[str]) -> None:
         """Idle workers hold their resources, so they make way for a pool whose workers cannot be placed."""
-        blocked = [name for name in wanting if any(not member.node for member in self._pool(name))]
-        starved = {name: self._shapes[name] for name in blocked if not any(m.node for m in self._pool(name))}
-        self._shortage.review(starved, self._supply, self.busy())
-        for name in (name for name in blocked if self._supply.seats(self._shapes[name])):
+        blocked = [name for name in wanting if any(not worker.node for worker in self._pool(name))]
+        unplaced = {
+            name: self._requests[name] for name in blocked if not any(w.node for w in self._pool(name))
+        }
+        self._unplaced.review(unplaced, self._cluster, busy=self.busy())
+        for name in blocked:
+            request = self._requests[name]
+            if not self._cluster.workers_that_fit(request):
+                continue
             free = ray.available_resources()
-            if self._shortage.is_long(name) or any(
-                free.get(key, 0) < n for key, n in self._shapes[name].items()
-            ):
+            lacking = any(free.get(key, 0) < amount for key, amount in request.items())
+            if lacking or self._unplaced.has_waited_long(name):
                 for other in self._fidelities.keys() - wanting:
-                    kept = 0 if name in starved else self._fidelities[other].min_workers
-                    for member in [m for m in self._pool(other) if not m.task][kept:]:
-                        self._dismiss(member)
+                    kept = 0 if name in unplaced else self._fidelities[other].min_workers
+                    for worker in [w for w in self._pool(other) if not w.task][kept:]:
+                        self._stop(worker)
 
-    def _dismiss(self, member: _Member) -> None:
-        self._members.remove(member)
-        ray.kill(member.actor)
+    def _stop(self, worker: _PoolWorker) -> None:
+        self._workers.remove(worker)
+        ray.kill(worker.actor)
 
-    def _idle(self, fidelity: str) -> _Member | None:
-        busy, pool = sum(bool(m.task) for m in self._pool(fidelity)), self._pool(fidelity)
-        idle = [member for member in pool if member.reply is None]
+    def _idle(self, fidelity: str) -> _PoolWorker | None:
+        busy, pool = sum(bool(w.task) for w in self._pool(fidelity)), self._pool(fidelity)
+        idle = [worker for worker in pool if worker.reply is None]
         # The one needed last, so that the others grow old and are let go.
-        return max(idle, key=lambda member: member.since) if idle and busy < self.capacity(fidelity) else None
+        return max(idle, key=lambda worker: worker.since) if idle and busy < self.capacity(fidelity) else None
 
     def has_room(self, fidelity: str) -> bool:
         return self._idle(fidelity) is not None
@@ -167,77 +184,78 @@ class Pools:
         # A worker on another machine has only a copy, and cannot see the change.
         with located(f"fidelity {task.fidelity!r}"):
             self._files[task.fidelity].require_unchanged()
-        member = self._idle(task.fidelity)
-        assert member is not None
-        member.task, member.reply, member.since = task, member.actor.run.remote(task), time.time()
-        self._shortage.served.add(task.fidelity)
+        worker = self._idle(task.fidelity)
+        assert worker is not None
+        worker.task, worker.reply, worker.since = task, worker.actor.run.remote(task), time.time()
+        self._unplaced.served.add(task.fidelity)
 
     def busy(self) -> bool:
-        return any(member.task for member in self._members)
+        return any(worker.task for worker in self._workers)
 
     def wait(self, timeout: float) -> None:
-        awaited = {member.reply: member for member in self._members if member.reply is not None}
+        awaited = {worker.reply: worker for worker in self._workers if worker.reply is not None}
         if not awaited:
             time.sleep(timeout)
         elif ray.wait(list(awaited), timeout=timeout)[0]:
             with uninterrupted():
                 for reply in ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]:
-                    self._hear(awaited[reply])
+                    self._on_reply(awaited[reply])
 
     def collect(self) -> list[tuple[Task, Runs]]:
         ended, self._ended = self._ended, []
         return ended
 
-    def _hear(self, member: _Member) -> None:
+    def _on_reply(self, worker: _PoolWorker) -> None:
         try:
-            answer = ray.get(member.reply)
+            answer = ray.get(worker.reply)
         except RayError as error:
-            return self._investigate(member, error)
-        if member.silent:
-            return self._on_worker_lost(member, member.silent[1])
-        task, member.task, member.reply, member.since = member.task, None, None, time.time()
+            return self._on_ray_error(worker, error)
+        if worker.silent:
+            return self._on_worker_lost(worker, worker.silent[1])
+        task, worker.task, worker.reply, worker.since = worker.task, None, None, time.time()
         if task is None:
-            member.node, self._bad_starts = answer, 0
+            worker.node, self._bad_starts = answer, 0
         elif isinstance(answer, CannotRun):
             raise InputError(f"fidelity {task.fidelity!r}: {answer}")
         else:
             self._ended.append((task, answer))
 
-    def _investigate(self, member: _Member, error: RayError) -> None:
+    def _on_ray_error(self, worker: _PoolWorker, error: RayError) -> None:
         """Ray says "unavailable" of a lost node, and also of a crash that a busy node is slow to report."""
-        if member.task and isinstance(error, ActorUnavailableError):
-            member.silent = member.silent or (time.monotonic(), error)
-            if time.monotonic() - member.silent[0] < _SILENT_SECONDS and is_reachable(member.node):
-                member.reply = member.actor.node.remote()
+        if worker.task and isinstance(error, ActorUnavailableError):
+            worker.silent = worker.silent or (time.monotonic(), error)
+            if time.monotonic() - worker.silent[0] < _SILENT_SECONDS and is_reachable(worker.node):
+                worker.reply = worker.actor.node.remote()
                 return
-        self._on_worker_lost(member, error)
+        self._on_worker_lost(worker, error)
 
-    def _on_worker_lost(self, member: _Member, error: RayError) -> None:
-        self._dismiss(member)
-        if (task := member.task) is None:
+    def _on_worker_lost(self, worker: _PoolWorker, error: RayError) -> None:
+        self._stop(worker)
+        if (task := worker.task) is None:
             self._bad_starts += 1
             if (
                 getattr(error, "actor_init_failed", False)
-                or self._bad_starts > _MOST_BAD_STARTS + self._workers
+                or self._bad_starts > _MOST_BAD_STARTS + self._budget
             ):
-                raise SolverError(f"Ray cannot start a worker for fidelity {member.fidelity!r}:\n{error}")
+                raise SolverError(f"Ray cannot start a worker for fidelity {worker.fidelity!r}:\n{error}")
             return
         if not len(runs := self._inbox.runs(task.name)):
             gone = isinstance(error, ActorUnavailableError) or getattr(error, "preempted", False)
-            if gone or not is_reachable(member.node):
-                runs = task.unfinished(LOST, "the worker's node was lost", member.since)
+            if gone or not is_reachable(worker.node):
+                runs = task.unfinished(LOST, "the worker's node was lost", worker.since)
             elif task.count == 1:
                 why = (
                     str(error)
                     if isinstance(error, RayTaskError)
                     else f"its worker's process died. Ray says: {error}"
                 )
-                runs = task.unfinished(ERROR, why[-4000:], member.since)
+                runs = task.unfinished(ERROR, why[-_MESSAGE_CHARACTERS:], worker.since)
         self._ended.append((task, runs))
 
     def close(self) -> None:
-        for member in list(self._members):
-            self._dismiss(member)
+        """Stop every worker, and remove their lock files."""
+        for worker in list(self._workers):
+            self._stop(worker)
         for lock_file in self._work.glob("limen-turns-*"):
             with suppress(OSError):
                 lock_file.unlink()

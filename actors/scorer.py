@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from limen.actors.cluster import no_automatic_start, ray_is_running
+from limen.actors.cluster import ray_is_running
+from limen.actors.ray_internals import no_automatic_start
 from limen.engine.core.errors import InputError
 from limen.engine.surrogates.scorer import Block, Score, ThreadScorer, serial_libraries
 
@@ -20,8 +21,11 @@ def _score(function: Callable[[Block], Score], block: Block) -> Score:
 
 @dataclass(frozen=True)
 class ClusterScorer:
-    """Spare cores take blocks from one end and this machine from the other. It never waits for the
-    cluster, so a lost node, or evaluators that hold every core, can only cost what they would have saved."""
+    """Scores blocks of a population: spare cores take them from one end, and this machine from the other.
+
+    It never waits for the cluster, so a lost node, or evaluators that hold every core, can only cost what
+    they would have saved.
+    """
 
     local: ThreadScorer = field(default_factory=ThreadScorer)
     worth: float = 2.0
@@ -48,16 +52,19 @@ class ClusterScorer:
             logging.getLogger("limen").warning("Scoring goes on without the cluster: %s", error)
             return self.local.map(function, blocks)
         scores: dict[int, Score] = {}
-        waiting, away = deque(range(len(blocks))), dict[Any, int]()
+        waiting, remote_blocks = deque(range(len(blocks))), dict[Any, int]()
         while len(scores) < len(blocks):
-            while len(waiting) > 1 and len(away) < cores:
+            while len(waiting) > 1 and len(remote_blocks) < cores:
                 index = waiting.pop()
-                away[remote.remote(sent, blocks[index])] = index
+                remote_blocks[remote.remote(sent, blocks[index])] = index
             left = waiting or deque(index for index in range(len(blocks)) if index not in scores)
             here = [left.popleft() for _ in range(min(self.local.threads, len(left)))]
             scores.update(zip(here, self.local.map(function, [blocks[i] for i in here]), strict=True))
-            for reply in ray.wait(list(away), num_returns=len(away), timeout=0)[0] if away else ():
-                index = away.pop(reply)
+            if not remote_blocks:
+                continue
+            ready, _ = ray.wait(list(remote_blocks), num_returns=len(remote_blocks), timeout=0)
+            for reply in ready:
+                index = remote_blocks.pop(reply)
                 try:
                     scores[index] = ray.get(reply)
                 except ray.exceptions.RayError as error:

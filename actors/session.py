@@ -1,4 +1,4 @@
-"""One sitting of a study: from its run folder, through the coordinator, to an outcome."""
+"""One session of a study: from its run folder, through the coordinator, to an outcome."""
 
 import math
 import time
@@ -30,7 +30,7 @@ from limen.engine.study.study import Study
 
 __all__ = ["Placement", "ask_by_hand", "ray_for", "run_method"]
 
-PARTING_SECONDS = 3.0
+HAND_IN_SECONDS = 3.0
 """How long the workers have after Ctrl-C to hand in what they have finished."""
 
 
@@ -128,7 +128,7 @@ def _writing(
 
 def _keep_last_results(executor: Executor, writer: JournalWriter) -> None:
     """A run may have finished and be on its way back. A second Ctrl-C does not wait for it."""
-    deadline = time.monotonic() + PARTING_SECONDS
+    deadline = time.monotonic() + HAND_IN_SECONDS
     while executor.busy() and time.monotonic() < deadline:
         with suppress(InputError, SolverError):
             executor.wait(0.1)

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from limen.actors.cluster import no_automatic_start, ray_is_running
+from limen.actors.cluster import ray_is_running
+from limen.actors.ray_internals import no_automatic_start
 from limen.engine.core.tuning import FIRST_CUT, REDUCTION, STEPS, Config, Objective, Search, Trial
 from limen.engine.surrogates.scorer import available_cores, serial_libraries
 from limen.engine.tuning.local import LocalTuner, distributions, losses, quiet_optuna, sampler, score
@@ -27,8 +28,11 @@ _ENVIRONMENT = {
 
 
 class RayTuner:
-    """Trials reserve no CPU. Evaluators may hold every one while they wait for the method, which waits for
-    its search, so a trial that asked for one would never start."""
+    """Runs a search for hyperparameters on Ray Tune, or in this process if that cannot be done.
+
+    Trials reserve no CPU. Evaluators may hold every one while they wait for the method, which waits for its
+    search, so a trial that asked for one would never start.
+    """
 
     def run(self, search: Search, folder: Path | None) -> list[Trial]:
         if not ray_is_running():

@@ -31,22 +31,24 @@ class Worker:
         guard().note("group", os.getpid())
 
     def node(self) -> str:
+        """The id of this worker's node. The pool also calls it to learn that the worker lives."""
         return str(ray.get_runtime_context().get_node_id())
 
     def run(self, task: Task) -> Runs | CannotRun:
-        near = self._inbox.path.is_dir() and os.access(self._inbox.path, os.W_OK)
-        work, keep = (self._work, self._inbox.put) if near else (None, None)
-        site = Site(work, all_stderr, PATIENCE, keep, self._sharing(near), expendable=True)
+        """Run a task. ``CannotRun`` is returned and not raised, so that it is not taken for a crash."""
+        reaches_folder = self._inbox.path.is_dir() and os.access(self._inbox.path, os.W_OK)
+        work, keep = (self._work, self._inbox.put) if reaches_folder else (None, None)
+        site = Site(work, all_stderr, PATIENCE, keep, self._sharing(reaches_folder), expendable=True)
         try:
             return self._evaluator(task.fidelity, site.sharing)(task, site)
         except CannotRun as error:
             return error
 
-    def _sharing(self, near: bool) -> Sharing | None:
+    def _sharing(self, reaches_folder: bool) -> Sharing | None:
         """Workers that cannot reach the run folder meet only those of their own machine."""
         if self._lock_file is None:
             return None
-        place = self._lock_file if near else Path(tempfile.gettempdir(), self._lock_file.name)
+        place = self._lock_file if reaches_folder else Path(tempfile.gettempdir(), self._lock_file.name)
         return Sharing(place, self._work.parent)
 
     def _evaluator(self, fidelity: str, sharing: Sharing | None) -> Evaluator:

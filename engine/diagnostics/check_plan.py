@@ -10,7 +10,10 @@ from limen.engine.core.arrays import Array
 from limen.engine.diagnostics.jumps import JUMP_RATIO
 from limen.engine.study.study import Study
 
-MEDIAN, REPEAT = "median", "median again"
+MEDIAN = "median"
+"""The label of the run with every variable at its median."""
+REPEAT = "median again"
+"""The label of its repeat."""
 _STEP = math.pi / 3
 """About one standard deviation, and not round: a round value fits a field that a long one overflows."""
 _FAR = math.pi
@@ -19,10 +22,13 @@ _ASIDE = (0.3, 0.7)
 """The range of scores of a second centre. At the median, a product with a mean of zero hides a variable."""
 
 Outputs = Mapping[str, float]
+"""One run's outputs, by name."""
 
 
 @dataclass(frozen=True)
 class CheckPoint:
+    """A point at which ``limen check --solver`` runs the solver, with the label that the user sees."""
+
     label: str
     point: Array
     """Shape (d,), over ``study.solver_inputs``, in physical units."""
@@ -69,8 +75,10 @@ class CheckPlan:
                 idle = self._idle(centre.label, far)
 
     def _at(self, scores: Array) -> Array:
-        laws = self._marginals.values()
-        return np.concatenate([law.from_standard(z[None]) for law, z in zip(laws, scores, strict=True)])
+        marginals = self._marginals.values()
+        return np.concatenate(
+            [marginal.from_standard(z[None]) for marginal, z in zip(marginals, scores, strict=True)]
+        )
 
     def _moved(self, centre: Array, name: str, score: float, label: str) -> CheckPoint:
         point = centre.copy()

@@ -21,6 +21,8 @@ _RELATIVE, _OF_LARGEST, _OF_VALUE = 1e-3, 1e-4, 1e-9
 
 @dataclass(frozen=True)
 class Mismatch:
+    """A derivative on which the solver and finite differences disagree, with the value of each."""
+
     name: str
     solver: float
     differences: float
@@ -76,8 +78,8 @@ class DerivativeCheck:
         )
         for output in self.outputs:
             ahead, behind = axial.output(output).reshape(2, -1)
-            slopes = gradients(axial, output, self._names)
-            hessian = (slopes[:count] - slopes[count:]) / (2 * steps[:, None])
+            axial_gradients = gradients(axial, output, self._names)
+            hessian = (axial_gradients[:count] - axial_gradients[count:]) / (2 * steps[:, None])
             if self._order > 1 and np.isnan(hessian).any():
                 middle, pairs = 2 * self.run.output(output), axes[i] + axes[j]
                 hessian = np.diag(bends := ahead + behind - middle)

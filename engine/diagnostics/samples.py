@@ -14,6 +14,8 @@ from limen.engine.study.study import Study
 
 @dataclass(frozen=True)
 class Scale:
+    """The centre and the width of one random variable, in physical units."""
+
     median: float
     spread: float
     """Half the distance between the quantiles at u = ±1: the standard deviation, for a normal variable."""

@@ -20,6 +20,7 @@ _CLOCK = r"^(1899-12-3[01] |1900-01-01 )?\d\d?[:h]\d\d"
 _MIDNIGHT = r"[ T](0?0:00(:00(\.0+)?)?($|[^:\d.])|12:00(:00)? ?[Aa])"
 _NUMBER = re.compile(r"[-+\u2212]?[\d ,.'’]+([eEdD][-+]?\d+)?")
 _SAMPLE = 200
+"""The cells read to tell what a column holds, so that a long file costs no more than a short one."""
 
 
 def text_columns(sheet: Sheet) -> list[Column]:

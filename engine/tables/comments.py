@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 MARK = re.compile(r"\s*(#+|%+|!+|//)")
+"""What starts a comment line."""
 _SPREADSHEET_ERROR = re.compile(r"##+|#[A-Z/0]+[!?]|#N/?[AVD]")
 _NUMBERED = re.compile(r"#\d[\w.-]*")
 

@@ -12,9 +12,12 @@ from limen.engine.core.errors import InputError
 from limen.engine.tables.years import Place, full_year, note_unknown_parts
 
 ORDERS = ("dmy", "mdy", "ymd")
+"""The orders of day, month and year that can be read."""
 _EPOCH = date(1970, 1, 1).toordinal()
 _CYCLE = 146_097
+"""The days in 400 years, after which the Gregorian calendar repeats."""
 _NO_DATE = (0, -1, -1)
+"""The year, month and day of text that is no date."""
 # How the names start in English, French, German, Spanish, Portuguese, Italian, Dutch and Scandinavian.
 _MONTHS = re.compile(
     "(jan|ene|gen)|(fe[bv])|(mar|mrz|maa|mrt)|(a[pvb]r)|(ma[yij]|mag|mei)|(jun|juin|giu)|(jul|juil|lug)"
@@ -24,6 +27,7 @@ _FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)\w*|st|nd|rd|th|er|del?|of|
 
 
 def month_number(word: str) -> int | None:
+    """The month that a word names, from 1 to 12, or None. Case and accents are ignored."""
     named = _MONTHS.match(unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower())
     return named.lastindex if named else None
 

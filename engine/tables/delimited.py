@@ -16,6 +16,7 @@ _DELIMITERS = ",;\t| "
 
 
 def read_delimited(text: str, headers: Headers) -> Sheet:
+    """Read CSV or other text, with the delimiter and the header line that best match ``headers``."""
     stated = re.match(r'\s*"?sep=(.)"?[ ,;]*\n', text, re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] in _DELIMITERS else _DELIMITERS
     lines = opening(line.rstrip("\n") for line in io.StringIO(text))

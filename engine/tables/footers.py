@@ -9,7 +9,9 @@ import numpy as np
 from limen.engine.core.arrays import Array
 
 _MOST_ROWS = 6
+"""Room for a total, a mean and the other usual summaries below a table."""
 _LEAST_BODY = 4
+"""With fewer rows above it, a run could equal their summary by chance."""
 _STATISTIC = re.compile(
     r"\b(totals?|sum|summe|somme|suma|mean|average|avg|moyenne|mittel(wert)?|m[eé]dia|median|min(imum)?"
     r"|max(imum)?|std|stdev)\b(?! ?\d)"

@@ -12,11 +12,13 @@ _NUMBER = re.compile(r"[-+]?(\d*[.,]?\d+|\d+\.)([eEdD][-+]?\d+)?")
 
 
 def is_number(cell: object) -> bool:
+    """Whether a cell's text has the form of a number."""
     text = cell_text(cell)
     return len(text) < 60 and bool(_NUMBER.fullmatch(text))
 
 
 def cell_text(cell: object) -> str:
+    """A cell as text without the space around it, which is empty for None."""
     return "" if cell is None else str(cell).strip()
 
 

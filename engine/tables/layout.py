@@ -36,6 +36,7 @@ DATED = re.compile(
     f"|{WATER_YEAR}",
     re.IGNORECASE,
 )
+"""Matches a cell that has the form of a date or of a water year."""
 
 
 def roles(headers: Sequence[object]) -> list[str]:
@@ -63,11 +64,13 @@ def names_only_time(header: str) -> bool:
 
 
 def names_water_year(header: str) -> bool:
+    """Whether a header names a column of water years."""
     text = unicodedata.normalize("NFKD", BRACKETS.sub("", header)).lower()
     return re.sub("[^a-z]", "", text) in _WATER_YEARS.split()
 
 
 def is_data(cell: object) -> bool:
+    """Whether a cell holds a number or a date, and so is no header."""
     text = cell_text(cell)
     return is_number(text) or (
         len(text) < 60 and bool(DATED.fullmatch(text) or re.fullmatch(r"\d\d/\d\d", text))

@@ -3,11 +3,17 @@
 from collections.abc import Iterable
 
 ABOVE = "above the table"
+"""Why a title line is left out. Each reason follows a count of rows in a note."""
 UNITS = "of units"
+"""Why a row of units is left out."""
 COMMENT = "marked as a comment"
+"""Why a comment line is left out."""
 HEADER = "repeating the headers"
+"""Why a repeated header is left out."""
 UNREAD = "with nothing in the columns that are read"
+"""Why a row with only other columns filled is left out."""
 _NAMED = 3
+"""The rows that a note names: enough to find them, and few enough for one line."""
 
 
 class LeftOut:

@@ -7,6 +7,7 @@ import numpy as np
 from limen.engine.core.arrays import Array
 
 WORDS = ("mm", "m", "missing", "nd", "n.a.", "n/d", "nil", "nat", "*", "**", "***", "****", ".", "/", "//")
+"""What stands for a missing reading, in lower case."""
 _CODE = re.compile(
     r"-?9{2,}(\.9+)?|-?9\.9+|-9|-?3276[78]|65535|-?[78]{3,}|-?.*e\+[23]\d"
     r"|-?(1|9\.9+)e\+\d\d|-?2\.147484e\+09|4\.294967e\+09"

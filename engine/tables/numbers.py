@@ -18,10 +18,13 @@ _FAILED = r"^([-+]?(nan|inf|infinity)|n/?a|fail(ed)?|error|crash(ed)?|#[a-z/0]+[
 _RETYPE = "Take out the thousands separators, or show one more decimal place."
 
 Plausible = Callable[[Mapping[str, Array]], bool]
+"""Tells whether columns, read with one of the decimal marks, have believable values."""
 
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column as numbers. ``values`` and the mask ``blank`` both have shape (n,)."""
+
     values: Array
     """NaN where the cell is blank or says that the run failed."""
     blank: Array

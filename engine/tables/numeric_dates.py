@@ -7,7 +7,9 @@ import pyarrow.compute as pc
 from limen.engine.core.arrays import Array
 
 DAY = 86_400
+"""In seconds."""
 _EXCEL_EPOCH = 25_569
+"""Excel's serial number of 1 January 1970."""
 _MONTH_DAY = r"(0\d|1[012])([012]\d|3[01])"
 _HOUR = r"([01]\d|2[0-4])"
 _CALENDAR = rf"^[012]\d{{3}}{_MONTH_DAY}({_HOUR}([0-5]\d){{0,2}})?$"
@@ -15,10 +17,12 @@ _NO_CENTURY = rf"^\d\d(0[1-9]|1[012])(0[1-9]|[12]\d|3[01]){_HOUR}([0-5]\d)?$"
 
 
 def matches(cells: pa.Array, pattern: str) -> Array:
+    """Marks the cells in which the regular expression is found, shape (n,)."""
     return np.asarray(pc.match_substring_regex(cells, pattern))
 
 
 def floats(cells: pa.Array) -> Array:
+    """Cells of text as numbers, shape (n,), with a point or a comma as the decimal mark."""
     return np.asarray(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
 
 

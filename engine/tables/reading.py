@@ -33,6 +33,7 @@ def read_sheet(source: Any, headers: Headers) -> Sheet:
 
 
 def sheet_from_bytes(data: bytes, headers: Headers) -> Sheet:
+    """Read a workbook, Parquet, Arrow or text, telling which by its first bytes."""
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, headers)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -18,17 +18,23 @@ from limen.engine.tables.headers import Headers, cell_text, is_number
 from limen.engine.tables.left_out import LeftOut
 
 Line = TypeVar("Line")
+"""A line of text, or a row of cells."""
 
 LABELLED_ROWS = 50
 """The other columns of this many last rows are kept."""
 _TITLE_ROWS = 10_000
+"""The most lines searched for the header, which bounds the work on a file that has none."""
 _SAMPLE_ROWS = 100
+"""The search for the header ends after this many rows of data, since it lies above them."""
 _BLOCK = 20_000
+"""Rows are converted in blocks of this many, which trades memory against calls to Arrow."""
 _UNITS = re.compile(r"[(\[].*[)\]]|[^\W\d][^\s,;]{0,11}|[-%°]\w?|")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """The wanted columns of a table as they were read, with an account of the rows that were left out."""
+
     columns: dict[str, pa.ChunkedArray]
     """By Limen's name: numbers, or else text as it was typed."""
     rows: Array
@@ -146,6 +152,7 @@ def gather(
 
 
 def label_of(cells: Iterable[object]) -> str:
+    """The text of a row's cells, joined and cut short."""
     return " ".join(filter(None, map(cell_text, cells)))[:200]
 
 

@@ -17,6 +17,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d\S*")
 _AFTER_CLOCK = re.compile(r"[AaPp][Mm]|UTC|GMT|Z")
 
 Row = tuple[int, list[str]]
+"""A line's number and its cells."""
 
 
 def spaced_table(

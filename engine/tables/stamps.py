@@ -35,6 +35,8 @@ _PARTS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a dated series: its header, its cells, and the row that each cell came from."""
+
     header: str
     cells: pa.Array
     rows: Array

@@ -3,6 +3,7 @@
 import re
 
 BRACKETS = re.compile(r"\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]$")
+"""Matches the brackets at the end of a header, and captures what they hold."""
 _SYMBOL = (
     r"(?:[GMkhdcmµμun]?(?:Nm|Nmm|N|Pa|m|g|s|J|W|Hz|K|V|A|l|L|rad|bar|t)|KN|[Mk]pa|°[CF]?|deg[CF]?|%|-"
     r"|min|h|hr|sec|d|days?|yr|years?|in|ft|lbf?|kips?|[pk]s[if]|kn|kt|knots|cfs|rpm|cycles)"

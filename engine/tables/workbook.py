@@ -13,6 +13,7 @@ from limen.engine.tables.sheet import Sheet, gather, opening
 
 
 def read_workbook(data: bytes, headers: Headers) -> Sheet:
+    """Read the worksheet of an ``.xlsx`` file that best matches ``headers``."""
     import openpyxl
 
     try:

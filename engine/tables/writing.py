@@ -13,10 +13,14 @@ from limen.engine.core.files import write_atomically
 from limen.engine.core.text import system_path
 
 _FORMATS = (".csv", ".xlsx", ".parquet")
-_EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_575, 32_767
+_EXCEL_ROWS = 1_048_575
+"""The rows of a worksheet, less its header."""
+_EXCEL_CHARACTERS = 32_767
+"""The most that Excel holds in a cell."""
 
 
 def check_target(path: Path, formats: tuple[str, ...] = _FORMATS) -> None:
+    """Raise ``InputError`` unless ``path`` ends in one of ``formats`` and its folder exists."""
     if path.suffix.lower() not in formats:
         raise InputError(f"{str(path)!r} does not end in a known format. {advice(path.suffix, formats)}")
     if not system_path(path).parent.is_dir():
@@ -24,6 +28,7 @@ def check_target(path: Path, formats: tuple[str, ...] = _FORMATS) -> None:
 
 
 def write_table(table: pa.Table, path: Path) -> None:
+    """Write CSV, Excel or Parquet, as the path's suffix says. The file appears whole or not at all."""
     check_target(path)
     sink = io.BytesIO()
     {".csv": _csv, ".xlsx": _workbook, ".parquet": _parquet}[path.suffix.lower()](table, sink)

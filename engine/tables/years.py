@@ -17,7 +17,9 @@ _PREFIX = r"(?:wy|hy|water year|winter)[ _-]?"
 _NAMED = re.compile(rf"{_PREFIX}(\d{{4}}|\d\d)|(\d{{4}}) ?wy", re.IGNORECASE)
 _SPAN = re.compile(rf"(?:{_PREFIX})?(\d{{4}}|\d\d) ?[-/_\u2013] ?(\d{{4}}|\d\d?)", re.IGNORECASE)
 WATER_YEAR = rf"(?:{_PREFIX})?\d{{4}} ?[-/_\u2013] ?(?:\d\d){{1,2}}|{_PREFIX}(?:\d\d){{1,2}}|\d{{4}} ?wy"
+"""The pattern of a water year, such as 1990/91 or WY1991."""
 _LAST_YEAR = 99_999
+"""Five digits leave room for a long simulated series."""
 
 
 def full_year(year: int) -> int:

@@ -13,7 +13,7 @@ from limen.engine.extremes.blocks import Blocks, block_maxima
 from limen.engine.extremes.doubts import doubts
 from limen.engine.extremes.fit import LEAST_MAXIMA, fit_gev
 from limen.engine.tables.series import Hints, read_series
-from limen.results.extremes import Analysis
+from limen.results.extremes import ExtremesAnalysis
 
 
 def analyse(
@@ -24,16 +24,30 @@ def analyse(
     coverage: float,
     periods: Sequence[float],
     years: float,
-) -> Analysis:
+) -> ExtremesAnalysis:
+    """Fit a GEV distribution to the block maxima of a dated series.
+
+    Args:
+        file: The series.
+        hints: How to read it, where the file leaves that open.
+        months: The length of a block.
+        first_month: A month in which a block starts, from 1 to 12.
+        coverage: A block is left out if a smaller share of it was observed.
+        periods: The return periods, in years.
+        years: The span whose maximum the study's variable is.
+    """
     with located(str(file)):
         series, notes = read_series(file, hints)
         blocks = block_maxima(series, months, first_month, coverage)
         _require_enough(blocks, coverage)
         fit = fit_gev(blocks.maxima[blocks.used], blocks.coverage[blocks.used])
-    return Analysis(series, blocks, fit, periods, years, None, [*notes, *doubts(blocks, fit, max(periods))])
+    return ExtremesAnalysis(
+        series, blocks, fit, periods, years, None, [*notes, *doubts(blocks, fit, max(periods))]
+    )
 
 
-def with_measurements(analysis: Analysis, file: Path, hints: Hints) -> Analysis:
+def with_measurements(analysis: ExtremesAnalysis, file: Path, hints: Hints) -> ExtremesAnalysis:
+    """The analysis, with its series compared against the measured one in ``file``."""
     with located(str(file)):
         measured, notes = read_series(file, replace(hints, like=analysis.series.name))
         pairs = paired(analysis.series, measured)
@@ -47,9 +61,13 @@ def with_measurements(analysis: Analysis, file: Path, hints: Hints) -> Analysis:
 def _require_enough(blocks: Blocks, coverage: float) -> None:
     if (count := blocks.used.sum()) < LEAST_MAXIMA:
         partial = np.count_nonzero(blocks.counts) - count
-        advice = (
-            f"{partial} more are under {coverage:.0%} observed: lower --coverage, to 0 for a list of storms."
-            if count + partial >= LEAST_MAXIMA
-            else "Give a longer record" + ", or a shorter --block." * (blocks.months > 1)
-        )
-        raise InputError(f"has {count} usable blocks, and a fit needs {LEAST_MAXIMA}. {advice.rstrip('.')}.")
+        if count + partial >= LEAST_MAXIMA:
+            advice = (
+                f"{partial} more are under {coverage:.0%} observed: lower --coverage, to 0 for a list of "
+                "storms."
+            )
+        elif blocks.months > 1:
+            advice = "Give a longer record, or a shorter --block."
+        else:
+            advice = "Give a longer record."
+        raise InputError(f"has {count} usable blocks, and a fit needs {LEAST_MAXIMA}. {advice}")

@@ -8,9 +8,11 @@ from limen.engine.tables.dates import ORDERS
 _BLOCKS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _LONGEST = 1e6
+"""In years: far beyond any return period of design, so a larger number is a slip."""
 
 
 def block_months(text: str) -> int:
+    """The months in a block, from the name or the number in ``--block``."""
     counted = re.fullmatch(r"(\d\d?) ?-?(m|months?)?", word := text.strip().lower())
     months = int(counted[1]) if counted else _BLOCKS.get(word)
     if not months or 12 % months:
@@ -21,6 +23,7 @@ def block_months(text: str) -> int:
 
 
 def return_periods(text: str) -> list[float]:
+    """The distinct years in ``--periods``, in rising order."""
     try:
         periods = sorted({float(part) for part in text.split(",")})
     except ValueError:
@@ -33,18 +36,21 @@ def return_periods(text: str) -> list[float]:
 
 
 def date_order(text: str | None) -> str | None:
+    """The order of day, month and year in ``--dates``, in lower case."""
     if text is not None and text.lower() not in ORDERS:
         raise InputError(f"{quoted(text)} is not an order of day, month and year. {advice(text, ORDERS)}")
     return text and text.lower()
 
 
 def decimal_mark(text: str | None) -> str | None:
+    """The character that ``--decimal`` names."""
     if text is not None and text.lower() not in _MARKS:
         raise InputError(f"{quoted(text)} is not a decimal mark. Give point or comma.")
     return text and _MARKS[text.lower()]
 
 
 def check_numbers(first_month: int, coverage: float, years: float) -> None:
+    """Raise ``InputError`` if one of these options is out of its range."""
     for option, value, least, most in (
         ("--first-month", first_month, 1, 12),
         ("--coverage", coverage, 0, 1),

@@ -17,18 +17,26 @@ from limen.results.result import outcome_fields
 
 
 def load(folder: str | os.PathLike[str]) -> Result | Optimum:
-    """The result in a run folder, or the latest estimate if the run has not ended. No user code runs.
+    """Open a run folder, whether or not its study has ended. No pickle is read, and no user code runs.
 
-    It is an ``Optimum`` where ``optimize`` ran last.
+    Args:
+        folder: The run folder's path.
+
+    Returns:
+        An ``Optimum`` where ``optimize`` ran last, and otherwise a ``Result``. If the study has not ended, it
+            holds the latest estimate, and ``converged`` is false.
+
+    Raises:
+        InputError: If the path is not a run folder.
     """
     store = RunFolder.existing(Path(folder).expanduser().absolute())
     # In this order, a run that ends meanwhile is found to have ended.
     now, manifest, ended = state(store), store.manifest() or {}, store.result()
-    designed = manifest.get("command") == COMMAND
+    is_rbdo = manifest.get("command") == COMMAND
     if ended is not None:
-        return (Optimum if designed else Result).from_dict(ended, store.path)
+        return (Optimum if is_rbdo else Result).from_dict(ended, store.path)
     study, reason = recorded_study(manifest), f"it {UNFINISHED.get(now, UNFINISHED['running'])}"
-    if designed:
+    if is_rbdo:
         return Optimum.from_dict(unfinished_fields(study, store, manifest, reason), store.path)
     runs, latest = store.runs(), (history(store, manifest) or [{}])[-1]
     outcome = Outcome(Estimate(latest.get("pf"), latest.get("interval"), reason=reason))

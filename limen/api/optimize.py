@@ -1,4 +1,4 @@
-"""``limen.optimize``: the best design that meets a target reliability."""
+"""``limen.optimize``: reliability-based design optimisation (RBDO)."""
 
 import sys
 import time
@@ -9,7 +9,7 @@ from typing import Any
 
 from limen.actors.session import Placement, ray_for, run_method
 from limen.api.optimum import Optimum
-from limen.api.optimum_check import checked
+from limen.api.optimum_check import confirm_optimum
 from limen.api.result import Result
 from limen.api.run import placement_for, solve
 from limen.api.run_session import Place, RunSession, folder_for, open_session, stored_run_warnings
@@ -44,7 +44,24 @@ def optimize(
 ) -> Optimum:
     """Minimise the objective of the study's ``design``, and check the optimum by the study's own method.
 
-    The arguments are those of ``run``.
+    Args:
+        study: A ``Study``, the path of a study file, or a bundled study's name.
+        out: The run folder; the same one resumes. By default it is a new one under ``limen-runs``.
+        seed: Fixes every random draw. By default it is the folder's, or random in a new folder.
+        workers: The most solver runs at once, by default one a core. 0 stays in this process, with no Ray.
+        address: The Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``.
+        samples: Earlier runs to start from: a table, its file, or another run folder.
+        same_solver: Whether to keep the stored runs of a solver whose change alters no result.
+        retry_failed: Whether to run the points of failed runs again.
+        retest: Whether to test the runs that an earlier Limen stored, by repeating two.
+        progress: Whether to show each step of the search on stderr.
+
+    Returns:
+        The optimum, or the best design so far if the search has not converged.
+
+    Raises:
+        InputError: If the study has no ``design``, or it or an argument is bad.
+        SolverError: If the solver never works, or stops working.
     """
     study = as_study(study)
     if study.design is None:
@@ -74,7 +91,7 @@ def optimize(
             with ray_for(study, placement):
                 found, fixed = _search(study, current, placement, retry_failed, retest, progress)
                 if found["converged"] and study.design.targets and study.design.options.check:
-                    found |= checked(study, found, fixed, analyse, current.seed)
+                    found |= confirm_optimum(study, found, fixed, analyse, current.seed)
             found["seconds"] = time.monotonic() - current.started
             optimum = Optimum.from_dict(optimum_fields(study, folder, current.manifest, found), folder.path)
         current.save(optimum.to_dict())
@@ -98,8 +115,8 @@ def _search(
         current.seed,
         placement,
         lambda *_: None,
-        retry,
-        optimiser.method,
+        retry_failed=retry,
+        method=optimiser.method,
         retest=retest,
     ).estimate
     return optimiser.found() | {

@@ -16,17 +16,28 @@ from limen.results.optimum import SHORTFALL, beta_range
 
 _NOTICED = 0.01
 """A smaller difference in β is not worth a warning."""
-_ROUGH = "The method {} has no interval, so it cannot confirm the design. Set method.name to auto."
+_NO_INTERVAL = "The method {} has no interval, so it cannot confirm the design. Set method.name to auto."
 
 
-def checked(
+def confirm_optimum(
     study: Study,
     found: Mapping[str, Any],
     fixed: Mapping[str, float],
     analyse: Callable[[Study], Result],
     seed: int,
 ) -> dict[str, Any]:
-    """The keys of the result that the check changes. ``fixed`` holds the outputs that are not random."""
+    """Test each reliability target at the optimum by the study's own method.
+
+    Args:
+        study: The study, with its ``design``.
+        found: The keys of the search's result.
+        fixed: The solver's outputs at that design, where they are not random.
+        analyse: Runs a study in the check's own folder.
+        seed: For the limit states that can be sampled with no solver.
+
+    Returns:
+        The keys of the result that the check changes.
+    """
     states, warnings, doubts = dict(found["limit_states"]), list(found["warnings"]), list[str]()
     built, groups = study.at(found["design"]), dict[tuple[float, bool], dict[str, str]]()
     for name, state in states.items():
@@ -45,13 +56,16 @@ def checked(
             check = {key: own[key] for key in ("pf", "beta", "interval", "converged")}
             states[name] = {**states[name], "check": check | {"method": result.method}}
             remark, doubt = _judged(name, states[name], own["stop_reason"])
-            warnings += [remark] * bool(remark)
-            doubts += [doubt] * bool(doubt)
+            if remark:
+                warnings.append(remark)
+            if doubt:
+                doubts.append(doubt)
     tested = [state for state in states.values() if state["check"]]
-    rough = not doubts and not all(state["check"]["interval"] for state in tested)
-    warnings += [_ROUGH.format(study.method.name)] * rough
+    unconfirmable = not doubts and not all(state["check"]["interval"] for state in tested)
+    if unconfirmable:
+        warnings.append(_NO_INTERVAL.format(study.method.name))
     verdict: dict[str, Any] = {"limit_states": states, "warnings": list(dict.fromkeys(warnings))}
-    verdict["confirmed"] = None if rough else not doubts
+    verdict["confirmed"] = None if unconfirmable else not doubts
     if doubts:
         verdict |= {"converged": False, "stop_reason": f"the independent check {'; it '.join(doubts)}"}
     return verdict | {"feasible": not any(map(_refuted, tested))}
@@ -76,7 +90,7 @@ def _sampled(study: Study, states: Mapping[str, str], fixed: Mapping[str, float]
         method="importance",
     )
     with TemporaryDirectory() as folder:
-        return solve(free, RunFolder(Path(folder)), Placement(0), seed, None)
+        return solve(free, RunFolder(Path(folder)), Placement(workers=0), seed, samples=None)
 
 
 def _refuted(state: Mapping[str, Any]) -> bool:
@@ -87,7 +101,9 @@ def _judged(name: str, state: Mapping[str, Any], reason: str) -> tuple[str, str]
     """A warning, and why the design is not confirmed. Either may be empty."""
     check, target, form = state["check"], state["target_beta"], state["beta"]
     low, high = beta_range(check)
-    beta = check["beta"] if check["beta"] is not None else low if math.isfinite(low) else high
+    beta = check["beta"]
+    if beta is None:
+        beta = low if math.isfinite(low) else high
     found = f"the check gives β = {beta:.3f}" + (f" ({low:.3f} to {high:.3f})" if check["interval"] else "")
     against = "" if form is None else f", where FORM gives {form:.3f}"
     doubt = f"cannot confirm the target of {name}: {reason}" if low < target - SHORTFALL else ""

@@ -18,6 +18,8 @@ from limen.engine.study.study import Study
 
 @dataclass(frozen=True)
 class PendingPoint:
+    """A point that ``ask`` has handed out, with the inputs and the controls of its run."""
+
     number: int
     """Counted from 1, over the folder's life."""
     fidelity: str
@@ -27,6 +29,7 @@ class PendingPoint:
 
     @property
     def task(self) -> str:
+        """The task name under which its result is stored."""
         return f"told-{self.number}"
 
     def serves(self, study: Study) -> bool:
@@ -35,20 +38,20 @@ class PendingPoint:
         return same and self.fidelity in study.fingerprints and self.inputs.keys() == set(study.solver_names)
 
 
-def read_asked(folder: RunFolder) -> list[PendingPoint]:
+def read_points(folder: RunFolder) -> list[PendingPoint]:
+    """Every point that the folder has handed out, whether or not it has come back."""
     path = folder.path / "asked.json"
+    if not path.is_file():
+        return []
     try:
-        return (
-            [PendingPoint(**entry) for entry in json.loads(path.read_bytes())["points"]]
-            if path.is_file()
-            else []
-        )
+        return [PendingPoint(**entry) for entry in json.loads(path.read_bytes())["points"]]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{str(path)!r} is damaged: {error}.") from None
 
 
-def add_asked(folder: RunFolder, study: Study, tasks: Sequence[Task]) -> list[PendingPoint]:
-    points = read_asked(folder)
+def add_points(folder: RunFolder, study: Study, tasks: Sequence[Task]) -> list[PendingPoint]:
+    """Number and record the points of ``tasks``, and return them."""
+    points = read_points(folder)
     before = len(points)
     for task in tasks:
         controls = {**study.evaluator(task.fidelity).controls, **task.controls}
@@ -60,11 +63,12 @@ def add_asked(folder: RunFolder, study: Study, tasks: Sequence[Task]) -> list[Pe
 
 
 def outstanding(folder: RunFolder, study: Study, stored: Runs) -> list[PendingPoint]:
+    """The points that have not come back and still serve the study."""
     told = set(stored.task)
-    return [point for point in read_asked(folder) if point.task not in told and point.serves(study)]
+    return [point for point in read_points(folder) if point.task not in told and point.serves(study)]
 
 
-def asked_table(points: Sequence[PendingPoint], study: Study) -> pa.Table:
+def points_table(points: Sequence[PendingPoint], study: Study) -> pa.Table:
     """The points' numbers and inputs, then an empty column for each output."""
     columns = {spare_name("point", study): pa.array([point.number for point in points], pa.int64())}
     if len(study.fidelities) > 1:

@@ -16,9 +16,11 @@ from limen.report.formatting import printable
 from limen.report.summary import progress_line
 
 _LOG_SECONDS = 1.0
+"""The least time between lines in a log, so that cheap runs do not flood it."""
 
 
 def note_estimate(current: RunSession, estimate: Estimate) -> None:
+    """Add an estimate to the folder's history, with the cost so far."""
     if estimate.pf is not None:
         spent = {"time": time.time(), "calls": current.ledger.calls, "cost": current.ledger.cost}
         found = {"pf": estimate.pf, "interval": estimate.interval, "problem": current.manifest["problem"]}
@@ -27,6 +29,7 @@ def note_estimate(current: RunSession, estimate: Estimate) -> None:
 
 @contextmanager
 def watching(current: RunSession, shown: bool) -> Iterator[Observer]:
+    """An observer that records each new estimate, and prints it on stderr if ``shown``."""
     study, ledger = current.study, current.ledger
     console, status = Console(stderr=True), None
     noted, logged, logged_at = Estimate(), "", 0.0
@@ -34,7 +37,8 @@ def watching(current: RunSession, shown: bool) -> Iterator[Observer]:
     def observe(estimate: Estimate, busy: int) -> None:
         nonlocal noted, logged, logged_at
         if estimate is not noted:
-            note_estimate(current, noted := estimate)
+            noted = estimate
+            note_estimate(current, estimate)
         if not shown:
             return
         line = progress_line(ledger.calls, ledger.failed_calls, estimate.pf, estimate.interval)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from limen.engine.store.folder import RunFolder
 from limen.report.notebook import plot, result_table
 from limen.report.summary import summary
-from limen.results.fitted_surrogate import Fitted, Prediction, reanalyse
+from limen.results.fitted_surrogate import FittedSurrogate, Prediction, reanalyse
 from limen.results.manifest import recorded_study
 from limen.results.result import ResultData
 
@@ -17,42 +17,103 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result(ResultData):
-    """What ``run`` found. Its fields are the keys of ``limen run --json``, as in ``docs/results.md``."""
+    """What ``run`` found. Its fields are the keys of ``limen run --json``; one that does not exist is None.
+
+    Attributes:
+        pf: The probability of failure.
+        beta: The reliability index, -Φ⁻¹(pf). It is None where ``pf`` is 0 or 1.
+        interval: The 95% interval of ``pf``, with surrogate and sampling error together.
+        converged: Whether the method met its stopping rule.
+        stop_reason: Why it ended.
+        calls: Successful runs by fidelity, over all sessions.
+        cost: The same in top-fidelity calls.
+        failed_calls: Attempts that gave no result.
+        imported: Runs brought in as ``samples``, which are in neither ``calls`` nor ``cost``.
+        seconds: The wall time of the session that ended the study.
+        bounds: Guaranteed bounds on ``pf``, where variables are declared monotone.
+        design_point: The likeliest point of the limit state, by variable, in physical units.
+        alpha: u*/β by variable, so positive for a load.
+        sensitivities: By variable, then ``mean`` or ``std``: ∂pf/∂θ as ``raw``, ``normalised`` and ``share``.
+        rank_correlations: Spearman's coefficient, by output and then by variable.
+        limit_states: Each named limit state's own estimate and sensitivities.
+        warnings: Sentences that a checker should read.
+        details: Figures that belong to one method, such as SORM's curvatures.
+        study: The study's name.
+        method: The method's name.
+        seed: The seed that repeats the study.
+        folder: The run folder.
+        samples: Every attempt, as a pyarrow table.
+    """
 
     def predict(self, points: Any) -> dict[str, Prediction]:
-        """The surrogate's ``mean`` and ``std`` of each output, at a dict or table of the solver's inputs."""
+        """Predict the solver's outputs by the surrogate, which is most accurate near the limit state.
+
+        Args:
+            points: A dict or table of the solver's inputs, in physical units. Arrays broadcast.
+
+        Returns:
+            For each output, its ``mean`` and ``std`` in the broadcast shape.
+
+        Raises:
+            InputError: If an input is missing, or the method fits no surrogate.
+        """
         return (self._fitted or self._refitted).predict(points)
 
     @cached_property
-    def _refitted(self) -> Fitted:
+    def _refitted(self) -> FittedSurrogate:
         folder = RunFolder.existing(self.folder)
         study = recorded_study(folder.manifest() or {})
-        return Fitted.of(study, reanalyse(study, folder.runs(), self.seed))
+        return FittedSurrogate.of(study, reanalyse(study, folder.runs(), self.seed))
 
     def plot_convergence(self, ax: "Axes | None" = None) -> "Axes":
-        """The estimate and its interval against the cost."""
+        """Plot the estimate and its interval against the cost.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default they are those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return self._plot("convergence", ax)
 
     def plot_limit_state(self, ax: "Axes | None" = None) -> "Axes":
-        """The limit state and the runs, on the two variables that matter most."""
+        """Plot the limit state and the runs, on the two variables that matter most.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default they are those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return self._plot("limit_state", ax)
 
     def plot_sensitivities(self, ax: "Axes | None" = None) -> "Axes":
-        """α of the variables that matter most."""
+        """Plot α of the variables that matter most.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default they are those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return self._plot("sensitivities", ax)
 
     def plot_fit(self, ax: "Axes | None" = None) -> "Axes":
-        """Each run against the surrogate's prediction of it from the other runs."""
+        """Plot each run against the surrogate's leave-one-out prediction of it, for the first output.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default they are those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return self._plot("fit", ax)
 
     def _plot(self, name: str, ax: "Axes | None") -> "Axes":
-
         return plot(self, name, ax)
 
     def __repr__(self) -> str:
-
         return summary(self)
 
     def _repr_html_(self) -> str:
-
         return result_table(self)

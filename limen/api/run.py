@@ -27,29 +27,46 @@ def run(
     retest: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Find the probability of failure. The arguments are those of ``limen run``.
+    """Find a study's probability of failure, and write its report.
 
-    ``study`` is a ``Study``, a study file or a bundled study's name. Runs are stored in ``out`` (by
-    default a new folder under ``limen-runs``), and the same ``out`` resumes. ``workers=0`` stays in
-    this process. ``samples`` holds earlier runs: a table, its file or another run folder.
-    ``same_solver`` keeps the stored runs of a solver that has changed without changing its results, and
-    ``retry_failed`` runs the failed points again. ``retest`` repeats two of the runs that an earlier Limen
-    stored, to test them. ``progress`` shows the estimate on stderr as it moves.
+    Args:
+        study: A ``Study``, the path of a study file, or a bundled study's name.
+        out: The run folder; the same one resumes. By default it is a new one under ``limen-runs``.
+        seed: Fixes every random draw. By default it is the folder's, or random in a new folder.
+        workers: The most solver runs at once, by default one a core. 0 stays in this process, with no Ray.
+        address: The Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``.
+        samples: Earlier runs to start from: a table, its file, or another run folder.
+        same_solver: Whether to keep the stored runs of a solver whose change alters no result.
+        retry_failed: Whether to run the points of failed runs again.
+        retest: Whether to test the runs that an earlier Limen stored, by repeating two.
+        progress: Whether to show the estimate on stderr as it moves.
+
+    Returns:
+        The result, even if the study has not converged: look at ``converged`` and ``stop_reason``.
+
+    Raises:
+        InputError: If the study or an argument is bad.
+        SolverError: If the solver never works, or stops working.
     """
     study = as_study(study)
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
-    switches = {
-        "same_solver": same_solver,
-        "retry_failed": retry_failed,
-        "retest": retest,
-        "progress": progress,
-    }
-    result = solve(study, folder, placement, seed, samples, **switches)
+    result = solve(
+        study,
+        folder,
+        placement,
+        seed,
+        samples,
+        same_solver=same_solver,
+        retry_failed=retry_failed,
+        retest=retest,
+        progress=progress,
+    )
     report_if_possible(result)
     return result
 
 
 def placement_for(study: Study, workers: int | None, address: str | None) -> Placement:
+    """Check ``workers`` and ``address``, and that Limen can launch every solver of the study."""
     check_count("workers", workers)
     if workers == 0 and address is not None:
         raise InputError(f"workers = 0 stays in this process, so it cannot go with address = {address!r}.")
@@ -71,6 +88,7 @@ def solve(
     retest: bool = False,
     progress: bool = False,
 ) -> Result:
+    """One session of ``run``, without the report. A folder that already holds the answer costs no run."""
     switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
     with open_session(study, folder, seed, samples, manifest_for=None, **switches) as current:
         if current.answer:
@@ -84,7 +102,7 @@ def solve(
                 current.seed,
                 placement,
                 observe,
-                retry_failed,
+                retry_failed=retry_failed,
                 retest=retest,
             )
         return current.finish(outcome)

@@ -1,4 +1,4 @@
-"""One sitting in a run folder: what every command that solves does before and after the method."""
+"""One session in a run folder: what every command that solves does before and after the method."""
 
 import os
 import re
@@ -30,19 +30,23 @@ from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.solver_changes import admit_solvers
 from limen.engine.study.study import Study, require_analysable
-from limen.results.fitted_surrogate import Fitted, ledger_of
+from limen.results.fitted_surrogate import FittedSurrogate, ledger_of
+from limen.results.folder_state import PILOT_COMMAND
 from limen.results.manifest import manifest_of
 from limen.results.result import outcome_fields
 
 Place = str | os.PathLike[str]
+"""The path of a file or a folder."""
 
 
 def check_count(name: str, value: object, least: int = 0) -> None:
+    """Raise ``InputError`` unless the argument ``name`` is None, or a whole number from ``least`` up."""
     if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or value < least):
         raise InputError(f"{name} = {quoted(value)} should be a whole number, {least} or more.")
 
 
 def folder_for(study: Study, out: Place | None) -> RunFolder:
+    """The run folder at ``out``, or by default a new one under ``limen-runs``. Nothing is created yet."""
     if out is None:
         stem = re.sub(r"[^\w]+", "-", study.name).strip("-")[:50] or "study"
         out = Path("limen-runs") / f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
@@ -51,6 +55,19 @@ def folder_for(study: Study, out: Place | None) -> RunFolder:
 
 @dataclass(frozen=True)
 class RunSession:
+    """A claimed run folder, with what it held when the session began.
+
+    Attributes:
+        study: The study that runs.
+        folder: Its run folder.
+        manifest: The content of ``run.json``.
+        stored: The folder's runs, with those just imported.
+        ledger: The cost of the runs, which is kept up to date.
+        warnings: What the import of ``samples`` warned of.
+        started: When the session began, by ``time.monotonic``.
+        answer: The folder's result, where it has already converged on this question with these runs.
+    """
+
     study: Study
     folder: RunFolder
     manifest: dict[str, Any]
@@ -59,13 +76,13 @@ class RunSession:
     warnings: tuple[str, ...]
     started: float
     answer: dict[str, Any] | None
-    """The folder's result, where it has already converged on this question with these runs."""
 
     @property
     def seed(self) -> int:
         return int(self.manifest["seed"])
 
     def finish(self, outcome: Outcome) -> Result:
+        """Make the result of a method's outcome, with every warning, and store it."""
         runs, standing = stored_run_warnings(self.study, self.folder)
         standing = [*solver_warnings(self.study, runs, outcome.estimate.pf), *standing]
         data = outcome_fields(self.study, outcome, self.ledger) | {
@@ -74,7 +91,7 @@ class RunSession:
             "seed": self.seed,
             "seconds": time.monotonic() - self.started,
         }
-        result = Result.from_dict(plain(data), self.folder.path, Fitted.of(self.study, outcome))
+        result = Result.from_dict(plain(data), self.folder.path, FittedSurrogate.of(self.study, outcome))
         self.save(result.to_dict())
         return result
 
@@ -90,6 +107,7 @@ class RunSession:
         return Result.from_dict(answer, self.folder.path)
 
     def save(self, result: Mapping[str, Any]) -> None:
+        """Write ``result.json``. It omits the folder's path, so that the folder can be moved."""
         self.folder.save_result({key: value for key, value in result.items() if key != "folder"})
 
 
@@ -122,8 +140,11 @@ def open_session(
         seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
         manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
         ledger, answer = ledger_of(study, stored), folder.result()
-        news = bool(offered) or (retry_failed and ledger.failed_calls) or repeats_due(study, stored, retest)
-        if news or before.get("question") != manifest["question"] or not _stands(answer or {}, ledger):
+        changed = (
+            bool(offered) or (retry_failed and ledger.failed_calls) or repeats_due(study, stored, retest)
+        )
+        same_question = before.get("question") == manifest["question"]
+        if changed or not same_question or not _is_current(answer or {}, ledger):
             folder.begin(manifest)
             answer = None
         if offered:
@@ -133,13 +154,31 @@ def open_session(
         yield RunSession(study, folder, manifest, stored, ledger, tuple(warnings), started, answer)
 
 
+@contextmanager
+def open_pilot(study: Study, folder: RunFolder, seed: int | None = None) -> Iterator[tuple[Runs, int]]:
+    """Claim the folder for runs that answer no study, as ``compare`` and ``check_solver`` make.
+
+    A study that has run there keeps its record and its result, and a new folder is marked as a pilot's.
+
+    Yields:
+        The stored runs, and the seed: ``seed``, or else the folder's, or else a random one.
+    """
+    with folder.claimed():
+        before, stored = folder.manifest(), admit_solvers(study, folder)
+        if seed is None:
+            seed = int(before["seed"]) if before else secrets.randbelow(2**31)
+        if before is None:
+            folder.begin(manifest_of(study, seed) | {"command": PILOT_COMMAND})
+        yield stored, seed
+
+
 def stored_run_warnings(study: Study, folder: RunFolder) -> tuple[Runs, list[str]]:
     """A folder's runs, with warnings of those that were rounded far, are untested or refused, or are lost."""
     runs, damage = folder.runs_and_damage()
     return runs, [*rounding_warnings(study, runs), *repeat_warnings(study, runs), *damage]
 
 
-def _stands(result: Mapping[str, Any], ledger: Ledger) -> bool:
+def _is_current(result: Mapping[str, Any], ledger: Ledger) -> bool:
     """Whether it converged on just these runs. Those of an optimum's check lie in another folder."""
     calls, apart = result.get("calls", {}), result.get("check_calls", {})
     same = all(calls.get(name) == count + apart.get(name, 0) for name, count in ledger.calls.items())

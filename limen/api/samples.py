@@ -21,6 +21,7 @@ from limen.engine.study.study import Study
 
 
 def place_of(source: Any) -> str:
+    """What a message calls a source of runs: its path, or "the table"."""
     return str(source) if isinstance(source, str | os.PathLike) else "the table"
 
 
@@ -47,10 +48,10 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     rows = Rows.read(source, study, controls)
     rows.require(study.solver_inputs.names)
     rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
-    words, warnings = rows.words("fidelity")[rows.run], []
-    if len(study.fidelities) > 1 and (unstated := int(np.sum(words == ""))):
-        if unstated < len(words):
-            row = rows.sheet.rows[rows.run][np.argmax(words == "")]
+    stated, warnings = rows.text("fidelity")[rows.run], []
+    if len(study.fidelities) > 1 and (unstated := int(np.sum(stated == ""))):
+        if unstated < len(stated):
+            row = rows.sheet.rows[rows.run][np.argmax(stated == "")]
             raise InputError(f"row {row} gives no fidelity, though other rows do.")
         warnings.append(
             f"{place_of(source)} has no fidelity column, so its runs count as {study.top.name!r}."

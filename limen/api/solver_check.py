@@ -1,12 +1,12 @@
 """``limen check --solver``: a few runs that show a misread solver, stored like any other runs."""
 
-import secrets
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from limen.actors.session import Placement, run_method
+from limen.api.run_session import open_pilot
 from limen.engine.core.errors import InputError, SolverError
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import UNASKED, Outcome, Request
@@ -20,14 +20,9 @@ from limen.engine.methods.scripted import RunCache, Script, Scripted, ScriptStep
 from limen.engine.models.derivatives import is_derivative
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.reuse import usable_runs
-from limen.engine.study.solver_changes import admit_solvers
 from limen.engine.study.study import Study, require_analysable
-from limen.report.formatting import aligned, printable, shortened, spending
+from limen.report.formatting import spending
 from limen.results.fitted_surrogate import ledger_of
-from limen.results.manifest import manifest_of
-
-_MOST_COLUMNS = 6
-"""Outputs in the terminal's table; the JSON has them all."""
 
 
 def check_solver(
@@ -39,16 +34,11 @@ def check_solver(
     to expect, before the first. A study that has run in ``folder`` keeps its record and its result.
     """
     require_analysable(study)
-    with folder.claimed():
-        before, stored = folder.manifest(), admit_solvers(study, folder, False)
-        seed = int(before["seed"]) if before else secrets.randbelow(2**31)
-        if before is None:
-            # As after 'limen compare', the folder holds a pilot and no study.
-            folder.begin(manifest_of(study, seed) | {"command": "compare"})
-        check, ledger = _Check(study, usable_runs(study, stored)), ledger_of(study, stored)
+    with open_pilot(study, folder) as (stored, seed):
+        check, ledger = _SolverCheck(study, usable_runs(study, stored)), ledger_of(study, stored)
         calls_before, failed_before = dict(ledger.calls), ledger.failed_calls
         if announce:
-            counts = spending({name: plan.least_runs for name, plan in check.plans.items()}, 0)
+            counts = spending({name: plan.least_runs for name, plan in check.plans.items()}, failed=0)
             announce(f"Solver runs to make, unless stored: {counts}. One that looks odd adds up to three.")
         method = Scripted(RunCache(study), check.script())
         try:
@@ -70,7 +60,7 @@ def check_solver(
     }
 
 
-class _Check:
+class _SolverCheck:
     """Takes every fidelity's plan through its stages together."""
 
     def __init__(self, study: Study, stored: Runs) -> None:
@@ -82,7 +72,11 @@ class _Check:
 
     def script(self) -> Script[Outcome]:
         stages = {name: plan.stages() for name, plan in self.plans.items()}
-        while going := {name: s for name, own in stages.items() if (s := next(own, None)) is not None}:
+        while True:
+            upcoming = {name: next(own, None) for name, own in stages.items()}
+            going = {name: stage for name, stage in upcoming.items() if stage is not None}
+            if not going:
+                break
             requests, waiting = [], list[tuple[str, CheckPoint]]()
             for name, stage in going.items():
                 if fresh := [point for point in stage if not self._reused(name, point)]:
@@ -147,27 +141,3 @@ def exit_code(found: Mapping[str, Any]) -> int:
     if any(own["runs"] and own["runs"][0]["state"] != OK for own in found["fidelities"].values()):
         return 1
     return 0 if found["complete"] else 3
-
-
-def in_words(found: Mapping[str, Any], outputs: tuple[str, ...]) -> str:
-    """What ``check_solver`` returned, less its warnings. ``outputs`` names the table's columns."""
-    shown, parts = outputs[:_MOST_COLUMNS], []
-    for name, own in found["fidelities"].items():
-        table, failures = [["point", "value", *shown, "seconds", "state"]], []
-        for run in own["runs"]:
-            values = [f"{run['outputs'][o]:.8g}" if o in run["outputs"] else "-" for o in shown]
-            moved = ", ".join(f"{value:.6g}" for value in run["moved"].values())
-            state = run["state"] + (", with a warning" if run["state"] == OK and run["message"] else "")
-            table.append([run["point"], moved, *values, f"{run['seconds']:.2g}", state])
-            if run["state"] != OK:
-                failures.append(
-                    f"The run at '{run['point']}' failed: {shortened(run['message'], 2000).strip()}"
-                )
-        repeatable = {True: "repeatable", False: "NOT repeatable", None: "not repeated"}[own["repeatable"]]
-        parts += [f"Fidelity {name}: {repeatable}\n{aligned(table, '  ')}", *failures]
-    facts = [] if found["complete"] else [["Cut short", found["stop_reason"]]]
-    facts += [
-        ["Solver calls", spending(found["calls"], found["failed_calls"])],
-        ["Run folder", f"{found['folder']}  (give it to limen run as --out, to reuse these runs)"],
-    ]
-    return printable("\n\n".join([*parts, aligned(facts)]))

@@ -1,12 +1,9 @@
 """``limen.sweep``: the probability against a constant or a distribution's parameter, on shared runs."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import pyarrow as pa
 
 from limen.actors.session import ray_for
 from limen.api.result import Result
@@ -15,7 +12,7 @@ from limen.api.run_session import Place, folder_for
 from limen.api.study_source import as_study
 from limen.engine.core import limits
 from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.core.files import plain, write_atomically, write_json
+from limen.engine.core.files import write_atomically, write_json
 from limen.engine.core.validation import finite_number, located
 from limen.engine.diagnostics.median import is_median_warning
 from limen.engine.diagnostics.wording import without_repeats
@@ -24,52 +21,47 @@ from limen.engine.study.overrides import apply_changes
 from limen.engine.study.study import Study, changed
 from limen.engine.tables.writing import write_table
 from limen.report import answer_charts, tables
-from limen.report.formatting import aligned, printable, probability, spending
+from limen.report.formatting import printable, probability, spending
 from limen.report.notebook import draw
 from limen.report.page import report_if_possible
+from limen.report.summary import sweep_summary
 from limen.report.templates import macro
+from limen.results.sweep import SweepData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
-class Sweep:
-    """The fields are the keys of ``limen sweep --json``. ``calls`` and ``cost`` are the whole folder's."""
+class Sweep(SweepData):
+    """What ``sweep`` found. Its fields are the keys of ``limen sweep --json``.
 
-    key: str
-    points: tuple[Mapping[str, Any], ...]
-    """Each has ``value``, ``pf``, ``beta``, ``interval``, ``converged`` and ``stop_reason``."""
-    converged: bool
-    calls: Mapping[str, int]
-    cost: float
-    failed_calls: int
-    warnings: tuple[str, ...]
-    folder: Path
-
-    def to_dict(self) -> dict[str, Any]:
-        return plain(vars(self) | {"folder": str(self.folder)})
-
-    @property
-    def table(self) -> pa.Table:
-        rows = [
-            {**p, **dict(zip(("low", "high"), p["interval"] or (None, None), strict=True))}
-            for p in self.points
-        ]
-        numbers = [(name, pa.float64()) for name in ("value", "pf", "low", "high", "beta")]
-        return pa.Table.from_pylist(
-            rows, pa.schema([*numbers, ("converged", pa.bool_()), ("stop_reason", pa.string())])
-        )
+    Attributes:
+        key: The constant or parameter that was varied.
+        points: For each value, in the order given: ``value``, ``pf``, ``beta``, ``interval``, ``converged``
+            and ``stop_reason``.
+        converged: Whether every point converged.
+        calls: The whole folder's successful runs, by fidelity.
+        cost: The same in top-fidelity calls.
+        failed_calls: Attempts that gave no result.
+        warnings: The warnings of all points, each once.
+        folder: The run folder.
+        table: The points as a pyarrow table.
+    """
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the probability of failure and its interval against the value.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default they are those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return draw(answer_charts.sweep(vars(self)), ax)
 
     def __repr__(self) -> str:
-        table = tables.sweep(vars(self))
-        facts = [["Solver calls", spending(self.calls, self.failed_calls)], ["Run folder", str(self.folder)]]
-        facts += [["Warning", warning] for warning in self.warnings]
-        facts += [[f"At {p['value']:.6g}", p["stop_reason"]] for p in self.points if not p["converged"]]
-        return printable(f"{aligned([table.head, *table.rows])}\n\n{aligned(facts)}")
+        return sweep_summary(self)
 
     def _repr_html_(self) -> str:
         return macro("table", tables.sweep(vars(self)))
@@ -87,24 +79,37 @@ def sweep(
     samples: Any = None,
     progress: bool = False,
 ) -> Sweep:
-    """``key`` names a constant, as in ``"limit"``, or a parameter, as in ``"load.mean"``.
+    """Find the probability of failure at several values of a constant or of a distribution's parameter.
 
-    Every value runs in the one folder, so it starts from all the runs made so far. The other
-    arguments are those of ``run``.
+    Every value runs in the one folder, so it starts from all the runs made so far.
+
+    Args:
+        study: A ``Study``, the path of a study file, or a bundled study's name.
+        key: A constant, as in ``"limit"``, or a parameter, as in ``"load.mean"``.
+        values: The numbers that it takes.
+        out: The run folder; the same one resumes. By default it is a new one under ``limen-runs``.
+        seed: Fixes every random draw. By default it is the folder's, or random in a new folder.
+        workers: The most solver runs at once, by default one a core. 0 stays in this process, with no Ray.
+        address: The Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``.
+        samples: Earlier runs to start from: a table, its file, or another run folder.
+        progress: Whether to print a line on stderr as each value ends.
+
+    Returns:
+        The sweep, which is also written to ``sweep.csv`` and ``sweep.svg`` in the folder.
+
+    Raises:
+        InputError: If the study or an argument is bad.
+        SolverError: If the solver never works, or stops working.
     """
     study, key = as_study(study), _short_key(key)
-    if not isinstance(values, Iterable) or not (
-        numbers := [finite_number("value", value) for value in values]
-    ):
+    numbers = [finite_number("value", value) for value in values] if isinstance(values, Iterable) else []
+    if not numbers:
         raise InputError(f"values = {quoted(values)} should be a list of numbers.")
     with located("the sweep"):
         limits.check_limit(len(numbers), limits.SWEEP_POINTS, "points")
     studies = {value: _varied(study, key, value) for value in _ends_inward(sorted(set(numbers)))}
-    folder, placement, results = (
-        folder_for(study, out),
-        placement_for(study, workers, address),
-        dict[float, Result](),
-    )
+    folder, placement = folder_for(study, out), placement_for(study, workers, address)
+    results: dict[float, Result] = {}
     with ray_for(study, placement):
         for value, varied in studies.items():
             results[value] = last = solve(varied, folder, placement, seed, None if results else samples)

@@ -54,9 +54,11 @@ class Rows:
         names = [*numeric, *study.variables, spare_name("fidelity", study), spare_name("state", study)]
         sheet = read_sheet(source, Headers(names))
         present = [name for name in numeric if name in sheet.columns]
-        rows = cls(study, sheet, read_numbers(sheet, present, lambda columns: not _stranger(study, columns)))
+        rows = cls(
+            study, sheet, read_numbers(sheet, present, lambda columns: not _unit_mismatch(study, columns))
+        )
         rows.require(study.outputs)
-        if problem := _stranger(study, {name: column.values for name, column in rows.numbers.items()}):
+        if problem := _unit_mismatch(study, {name: column.values for name, column in rows.numbers.items()}):
             raise InputError(problem)
         return rows
 
@@ -70,7 +72,7 @@ class Rows:
         labels = [self.sheet.labels.get(row, "") for row in self.sheet.rows[:end][-LABELLED_ROWS:].tolist()]
         dropped = np.zeros(len(self), dtype=bool)
         dropped[end - footer_rows(values, labels) : end] = True
-        dropped &= ~certain & (self.words("state") == "")
+        dropped &= ~certain & (self.text("state") == "")
         numbers = {
             name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in self.numbers.items()
         }
@@ -84,9 +86,12 @@ class Rows:
         return len(self.sheet.rows)
 
     def require(self, names: tuple[str, ...]) -> None:
+        """Raise ``InputError`` unless the table has a column of numbers for each name."""
         if not self.sheet.headers:
             raise InputError("is empty.")
-        for name in (name for name in names if name not in self.numbers):
+        for name in names:
+            if name in self.numbers:
+                continue
             unmatched = [header for header in self.sheet.headers if header not in self.sheet.columns]
             like = nearest(name, unmatched, cutoff=0.6)
             hint = f" Is it {quoted(like)}? Then rename that column." if like else ""
@@ -95,9 +100,10 @@ class Rows:
             )
 
     def column(self, name: str) -> Array:
+        """A copy of a column of numbers, all NaN if the table lacks it."""
         return self.numbers[name].values.copy() if name in self.numbers else np.full(len(self), np.nan)
 
-    def words(self, name: str) -> Array:
+    def text(self, name: str) -> Array:
         """A bookkeeping column of text; empty where there is none."""
         if (column := self.sheet.columns.get(spare_name(name, self.study))) is None:
             return repeated("", len(self))
@@ -108,8 +114,8 @@ class Rows:
     @property
     def marked_failed(self) -> Array:
         """By a ``state`` column, as ``limen export`` writes it. Other words there are the user's own."""
-        failures = {"error", "invalid", "missing", "lost", "timeout", "crashed"}
-        return np.array([word.casefold() in failures for word in self.words("state")], dtype=bool)
+        failed_states = {"error", "invalid", "missing", "lost", "timeout", "crashed"}
+        return np.array([word.casefold() in failed_states for word in self.text("state")], dtype=bool)
 
     @property
     def run(self) -> Array:
@@ -118,7 +124,7 @@ class Rows:
 
     def fidelities(self, default: Array) -> Array:
         """Each row's level by name. ``default`` serves the rows that give none."""
-        names, words = [fidelity.name for fidelity in self.study.fidelities], self.words("fidelity")
+        names, words = [fidelity.name for fidelity in self.study.fidelities], self.text("fidelity")
         levels, distinct = default.copy(), set(words[self.run]) - {""}
         numbered = _numbered(distinct, names)
         for word in sorted(distinct):
@@ -179,7 +185,7 @@ def _numbered(words: set[str], names: list[str]) -> dict[str, str] | None:
     return {word: names[int(word) - starts[0]] for word in words} if len(starts) == 1 else None
 
 
-def _stranger(study: Study, columns: Mapping[str, Array]) -> str:
+def _unit_mismatch(study: Study, columns: Mapping[str, Array]) -> str:
     """What is wrong with the first column that seems to be in another unit than its variable."""
     for name, marginal in study.solver_inputs.marginals.items():
         values = columns.get(name, np.empty(0))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from limen.api.pending_points import PendingPoint, read_asked
+from limen.api.pending_points import PendingPoint, read_points
 from limen.api.run_session import Place
 from limen.api.samples import are_unseen, place_of
 from limen.api.table_rows import Rows, spare_name
@@ -24,13 +24,25 @@ from limen.results.manifest import recorded_study
 
 _SAME = 1e-8
 """An input this near to the one asked for, relative to its size, has only lost digits in a spreadsheet."""
+_ROUNDED = 1e-4
+"""A row this near to a point answers it, since a person may round inputs. It is stored as it was run."""
 
 
 def tell(folder: Place, results: Any) -> int:
-    """Store the filled-in rows of a table from ``ask``, as a file or in memory. Returns how many were new.
+    """Store the results of points that ``ask`` handed out.
 
-    A row with no outputs stays outstanding. Write ``failed``, or NaN, for a run that gave no result.
     Rows that are not stored are counted, with their reasons, in a warning of the ``limen`` logger.
+
+    Args:
+        folder: The run folder that was given to ``ask`` as ``out``.
+        results: The table from ``ask``, as a file or in memory. A row with no outputs stays pending. Write
+            ``failed``, or NaN, for a run that gave no result.
+
+    Returns:
+        How many results were new.
+
+    Raises:
+        InputError: If the table cannot be read, or contradicts a stored run.
     """
     count, notes = store_results(folder, results)
     for note in notes:
@@ -51,14 +63,14 @@ def store_results(folder: Place, results: Any) -> tuple[int, list[str]]:
 
 def untold(folder: RunFolder, results: Any) -> tuple[Runs, list[str]]:
     """The runs in ``results`` that the folder does not hold yet, and notes on the other rows."""
-    study, asked, stored = recorded_study(folder.manifest() or {}), read_asked(folder), folder.runs()
-    controls = list(dict.fromkeys(name for point in asked for name in point.controls))
+    study, points, stored = recorded_study(folder.manifest() or {}), read_points(folder), folder.runs()
+    controls = list(dict.fromkeys(name for point in points for name in point.controls))
     with located(place_of(results)):
         rows = Rows.read(results, study, tuple(spare_name(n, study) for n in ("point", "seconds", *controls)))
         rows = rows.without_footer(certain=~np.isnan(rows.column(spare_name("point", study))))
-        runs = _as_runs(rows, _matched(rows, asked), controls)
+        runs = _as_runs(rows, _matched(rows, points), controls)
         # A point's first answer always counts, even where an imported run has the same inputs.
-        first = np.isin(runs.task, list({point.task for point in asked} - set(stored.task)))
+        first = np.isin(runs.task, list({point.task for point in points} - set(stored.task)))
         first &= np.isin(np.arange(len(runs)), np.unique(runs.task, return_index=True)[1])
         later = runs.take(~first)
         new = are_unseen(later, Runs.join([stored, runs.take(first)]), study)
@@ -67,20 +79,20 @@ def untold(folder: RunFolder, results: Any) -> tuple[Runs, list[str]]:
     return Runs.join([runs.take(first), later.take(new)]), rows.notes(place_of(results))
 
 
-def _matched(rows: Rows, asked: list[PendingPoint]) -> list[PendingPoint | None]:
+def _matched(rows: Rows, points: list[PendingPoint]) -> list[PendingPoint | None]:
     """The point that each row answers: by its number, or failing that by its inputs."""
     study, matches = rows.study, list[PendingPoint | None]()
     for row, number in zip(rows.sheet.rows, rows.column(spare_name("point", study)), strict=True):
-        if not np.isnan(number) and number not in range(1, len(asked) + 1):
+        if not np.isnan(number) and number not in range(1, len(points) + 1):
             raise InputError(
                 f"row {row}: this folder never asked for a point {number:g}. Is it the right folder?"
             )
-        matches.append(None if np.isnan(number) else asked[int(number) - 1])
+        matches.append(None if np.isnan(number) else points[int(number) - 1])
     if unnumbered := [i for i in np.flatnonzero(rows.run).tolist() if matches[i] is None]:
         rows.require(study.solver_inputs.names)
         levels = rows.fidelities(repeated(study.top.name, len(rows)))
         for level in study.fingerprints:
-            candidates = [point for point in asked if point.fidelity == level and point.serves(study)]
+            candidates = [point for point in points if point.fidelity == level and point.serves(study)]
             for i, point in _by_inputs(
                 rows, [i for i in unnumbered if levels[i] == level], candidates, study
             ):
@@ -97,9 +109,8 @@ def _by_inputs(
     known = np.array([[point.inputs[name] for name in names] for point in points])
     size = np.abs(known).max(axis=0) + 1e-300
     given = np.nan_to_num(np.column_stack([rows.column(name)[indices] for name in names]) / size, nan=9)
-    # Looser than _SAME: a point that was run at rounded inputs is answered, and is stored as it was run.
     distances, nearest = KDTree(known / size).query(given, p=np.inf)
-    return [(i, points[j]) for i, j, d in zip(indices, nearest, distances, strict=True) if d < 1e-4]
+    return [(i, points[j]) for i, j, d in zip(indices, nearest, distances, strict=True) if d < _ROUNDED]
 
 
 def _as_runs(rows: Rows, matches: list[PendingPoint | None], controls: list[str]) -> Runs:

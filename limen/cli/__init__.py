@@ -14,6 +14,7 @@ from limen.engine.core.errors import InputError, SolverError
 
 
 def application() -> typer.Typer:
+    """The Typer application, with one command for each module of ``limen.cli.commands``."""
     app = typer.Typer(
         help="Find the probability that a structure fails when each simulation is expensive.",
         no_args_is_help=True,

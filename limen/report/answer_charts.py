@@ -13,7 +13,9 @@ from limen.report.evidence import Evidence
 from limen.report.fit import held_values, run_margins
 
 _MOST_DOTS = 1500
+"""Of each kind of run. More would hide one another, and only make the page larger."""
 _MOST_BARS = 12
+"""The variables shown; the table of sensitivities has the rest."""
 
 
 def estimates(title: str, caption: str, axis: Axis, x: Array, entries: list[Mapping[str, Any]]) -> Chart:
@@ -29,10 +31,11 @@ def estimates(title: str, caption: str, axis: Axis, x: Array, entries: list[Mapp
         return Chart(title, caption, axis, Axis("probability of failure"), series)
     found = pf[pf > 0] if (pf > 0).any() else shown
     limits = (max(shown.min(), found.min() / 10) / 1.08, min(shown.max(), found.max() * 10) * 1.08)
-    return Chart(title, caption, axis, Axis("probability of failure", True, limits), series)
+    return Chart(title, caption, axis, Axis("probability of failure", log=True, limits=limits), series)
 
 
 def convergence(evidence: Evidence) -> Chart | None:
+    """The estimate and its interval against the cost, or None if there is no estimate."""
     result = evidence.result
     entries: dict[float, Mapping[str, Any]] = {entry["cost"]: entry for entry in evidence.history}
     if result.pf is not None:
@@ -48,6 +51,7 @@ def convergence(evidence: Evidence) -> Chart | None:
 
 
 def limit_state(evidence: Evidence) -> Chart | None:
+    """The limit state and the runs on the two leading variables, or None if there are no runs."""
     study, view, held = evidence.study, evidence.fit["slice"], held_values(evidence.study, evidence.result)
     names, axes = view["names"], [np.array(axis) for axis in view["axes"]]
     runs = evidence.top if len(evidence.top) else evidence.usable
@@ -81,8 +85,9 @@ def limit_state(evidence: Evidence) -> Chart | None:
         (margins > 0, "dots", BLUE, "safe"),
         (margins <= 0, "crosses", RED, "fails"),
     ):
-        some = np.flatnonzero(rows)[thinned(total := int(rows.sum()), _MOST_DOTS)]
-        count = f"{len(some):,} of " * (len(some) < total) + f"{total:,}"
+        total = int(rows.sum())
+        some = np.flatnonzero(rows)[thinned(total, _MOST_DOTS)]
+        count = f"{len(some):,} of {total:,}" if len(some) < total else f"{total:,}"
         series.append(Series(kind, x[some], y[some], colour, f"{label} ({count})"))  # type: ignore[arg-type]
     if len(names) == 2 and len(crashed := evidence.runs.take(~evidence.runs.ok)):
         x, y = crashed.points(names)[thinned(len(crashed), _MOST_DOTS)].T
@@ -104,6 +109,7 @@ def _regions(axes: list[Array], margins: Array, source: str) -> list[Series]:
 
 
 def sensitivities(evidence: Evidence) -> Chart | None:
+    """Bars of the largest α, or None if the method gives none."""
     alpha = evidence.result.alpha
     if not alpha:
         return None
@@ -115,11 +121,13 @@ def sensitivities(evidence: Evidence) -> Chart | None:
         Series("bars", ends[values <= 0], rows[values <= 0], BLUE, "larger is safer"),
     ]
     caption = "α is the direction of the design point, and α² each variable's share of the scatter there."
-    caption += f" These are the leading {len(names)} of {len(alpha)}." * (len(alpha) > len(names))
+    if len(alpha) > len(names):
+        caption += f" These are the leading {len(names)} of {len(alpha)}."
     return Chart("Sensitivities", caption, Axis("α", limits=(-1.05, 1.05)), Axis("", names=names), series)
 
 
 def fits(evidence: Evidence) -> list[Chart]:
+    """Leave-one-out predictions against the solver's values, for each of the first six outputs."""
     return [_fit(name, data) for name, data in list(evidence.fit["leave_one_out"].items())[:6]]
 
 
@@ -149,6 +157,7 @@ def _fit(output: str, data: Mapping[str, Any]) -> Chart:
 
 
 def sweep(data: Mapping[str, Any]) -> Chart:
+    """The probability against the swept value. ``data`` has a sweep's ``key`` and ``points``."""
     points = sorted(data["points"], key=lambda point: point["value"])
     values = np.array([point["value"] for point in points])
     caption = "Every point draws on the same solver runs."

@@ -8,13 +8,22 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, GREY, INK = "#0072b2", "#d55e00", "#8a9099", "#1d2530"
+BLUE = "#0072b2"
+"""For estimates and safe runs."""
+RED = "#d55e00"
+"""For failure, and for whatever needs attention."""
+GREY = "#8a9099"
+"""For guides."""
+INK = "#1d2530"
+"""For the limit state and other exact lines."""
 LEVELS = (BLUE, "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+"""A colour for each fidelity or line, from Okabe and Ito's palette for colour-blind readers."""
 
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis of a chart. With no ``limits`` it takes in all the data."""
+
     label: str
     log: bool = False
     limits: tuple[float, float] | None = None
@@ -38,6 +47,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
+    """Several series on one pair of axes, drawn in their order."""
+
     title: str
     caption: str
     x: Axis
@@ -63,6 +74,7 @@ class Chart:
 
 
 def band(x: Array, low: Array, high: Array, label: str) -> Series:
+    """The area between ``low`` and ``high`` along ``x``, all of shape (n,)."""
     return Series("area", np.r_[x, x[::-1]], np.r_[low, high[::-1]], BLUE, label)
 
 

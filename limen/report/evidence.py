@@ -14,7 +14,7 @@ from limen.engine.store.folder import RunFolder
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 from limen.report.fit import fit_data
-from limen.results.fitted_surrogate import Fitted, reanalyse
+from limen.results.fitted_surrogate import FittedSurrogate, reanalyse
 from limen.results.folder_state import history, state
 from limen.results.manifest import recorded_study
 from limen.results.result import ResultData
@@ -24,7 +24,7 @@ _MOST_TO_REFIT = 20_000
 
 
 @dataclass(frozen=True)
-class Work:
+class FolderContents:
     """What every run folder has."""
 
     study: Study
@@ -34,21 +34,30 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Evidence(Work):
+class Evidence(FolderContents):
+    """A folder's contents, with all else that the report of a reliability analysis shows."""
+
     result: ResultData
     usable: Runs
     """The good runs that serve this study."""
     history: list[dict[str, Any]]
+    """The estimates so far, oldest first."""
     fit: dict[str, Any]
+    """As ``fit_data`` gives it."""
     sweep: dict[str, Any] | None
+    """The content of ``sweep.json``, if the result is the last of a sweep."""
 
     @cached_property
     def top(self) -> Runs:
+        """The usable runs of the top fidelity."""
         return self.usable.take(self.usable.fidelity == self.study.top.name)
 
 
 def gather(result: ResultData) -> Evidence:
-    """Where the fit is neither in memory nor in ``fit.json``, the method fits the stored runs again."""
+    """Collect a result's evidence from its run folder.
+
+    Where the fit is neither in memory nor in ``fit.json``, the method fits the stored runs again.
+    """
     folder = RunFolder.existing(result.folder)
     manifest, runs, fitted = folder.manifest() or {}, folder.runs(), result._fitted
     study = fitted.study if fitted else recorded_study(manifest)
@@ -65,23 +74,23 @@ def gather(result: ResultData) -> Evidence:
         manifest,
         state(folder),
         runs,
-        result,
-        usable.take(usable.ok),
-        history(folder, manifest),
-        {},
-        sweep,
+        result=result,
+        usable=usable.take(usable.ok),
+        history=history(folder, manifest),
+        fit={},
+        sweep=sweep,
     )
     if not fitted and (fit := _cached(folder, "fit.json", stamp)):
         return replace(evidence, fit=fit)
-    shown = fitted or Fitted(study, {}, None)
+    shown = fitted or FittedSurrogate(study, {}, None)
     if not fitted and len(runs) <= _MOST_TO_REFIT:
         outcome = reanalyse(study, runs, result.seed)
-        shown = Fitted.of(study, outcome)
+        shown = FittedSurrogate.of(study, outcome)
         if evidence.state != "ended":
-            drivers = {
+            sensitivities = {
                 key: plain(getattr(outcome, key)) for key in ("design_point", "alpha", "sensitivities")
             }
-            result = replace(result, **drivers)
+            result = replace(result, **sensitivities)
     fit = plain(fit_data(shown, result, evidence.top)) | {"stamp": stamp}
     if fitted:
         with suppress(OSError):

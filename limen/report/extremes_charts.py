@@ -5,13 +5,15 @@ import numpy as np
 from limen.engine.extremes.agreement import Pairs
 from limen.engine.extremes.fit import plotting_positions
 from limen.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Series, band, pieces, thinned
-from limen.results.extremes import Analysis
+from limen.results.extremes import ExtremesAnalysis
 
 _YEAR = 365.2425 * 86_400
+"""The mean Gregorian year, in seconds."""
 _SHORTEST = 1.1
+"""The shortest return period drawn, in years: the level falls steeply as the period nears 1."""
 
 
-def charts(analysis: Analysis, label: str) -> dict[str, Chart]:
+def charts(analysis: ExtremesAnalysis, label: str) -> dict[str, Chart]:
     """By the name of the file that holds each."""
     drawn = {
         "return-levels": _return_levels(analysis, label),
@@ -21,7 +23,7 @@ def charts(analysis: Analysis, label: str) -> dict[str, Chart]:
     return drawn | ({"measured": _measured(analysis.pairs, label)} if analysis.pairs else {})
 
 
-def _return_levels(analysis: Analysis, label: str) -> Chart:
+def _return_levels(analysis: ExtremesAnalysis, label: str) -> Chart:
     maxima = np.sort(analysis.fit.likelihood.maxima)
     seen = -1 / np.expm1(-analysis.blocks.a_year * np.exp(-plotting_positions(len(maxima))))
     years = 1 + np.geomspace(_SHORTEST - 1, max(*analysis.periods, seen[-1]) - 1, 18)
@@ -38,7 +40,7 @@ def _return_levels(analysis: Analysis, label: str) -> Chart:
     return Chart("Return levels", caption, Axis("return period, in years", log=True), Axis(label), series)
 
 
-def _quantiles(analysis: Analysis, label: str) -> Chart:
+def _quantiles(analysis: ExtremesAnalysis, label: str) -> Chart:
     maxima = np.sort(analysis.fit.likelihood.maxima)
     fitted = analysis.fit.law.at(plotting_positions(len(maxima)))
     series = [Series("line", fitted[[0, -1]], fitted[[0, -1]], GREY), Series("dots", fitted, maxima, BLUE)]
@@ -46,7 +48,7 @@ def _quantiles(analysis: Analysis, label: str) -> Chart:
     return Chart("Q-Q plot", caption, Axis("quantile of the fitted law"), Axis(label), series)
 
 
-def _maxima(analysis: Analysis, label: str) -> Chart:
+def _maxima(analysis: ExtremesAnalysis, label: str) -> Chart:
     blocks = analysis.blocks
     years, left = 1970 + blocks.dates / _YEAR, ~blocks.used & (blocks.counts > 0)
     series = [

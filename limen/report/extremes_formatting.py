@@ -24,22 +24,24 @@ _COMPARED = {
 
 
 def title(found: Found) -> str:
+    """The series' name and unit."""
     return shortened(found["column"] + (f" ({found['unit']})" if found["unit"] else ""), 60)
 
 
 def record(found: Found) -> str:
+    """A sentence on the length of the record."""
     months = found["block_months"]
     first, last = (found[end].partition("T")[0] for end in ("first", "last"))
     return (
         f"{found['readings']:,} readings from {first} to {last}, in "
-        f"{found['blocks_used']} usable blocks of {months} month{'s' * (months > 1)}."
+        f"{found['blocks_used']} usable blocks of {months} month{'s' if months > 1 else ''}."
     )
 
 
 def tables(found: Found) -> dict[str, list[list[str]]]:
     """By heading. The first row of each is its header."""
-    law, errors = found["parameters"], found["standard_errors"]
-    digits = 4 + int(math.log10(max(abs(law["location"]) / law["scale"] / 10, 1)))
+    parameters, errors = found["parameters"], found["standard_errors"]
+    digits = 4 + int(math.log10(max(abs(parameters["location"]) / parameters["scale"] / 10, 1)))
 
     def number(value: float, digits: int = digits) -> str:
         return (
@@ -66,7 +68,7 @@ def tables(found: Found) -> dict[str, list[list[str]]]:
         ],
         "GEV law of one block's maximum": [
             ["parameter", "estimate", "standard error"],
-            *([name, number(value), number(errors[name], 2)] for name, value in law.items()),
+            *([name, number(value), number(errors[name], 2)] for name, value in parameters.items()),
         ],
     }
     if compared := found["comparison"]:
@@ -75,7 +77,8 @@ def tables(found: Found) -> dict[str, list[list[str]]]:
     return shown
 
 
-def in_words(found: Found) -> str:
+def summary(found: Found) -> str:
+    """The whole analysis, for a terminal."""
     parts = [f"{title(found)}: {record(found)}"]
     parts += [f"{heading}\n{aligned(rows, '  ')}" for heading, rows in tables(found).items()]
     parts.append(f"To paste under [variables]\n{found['variable']['toml']}")

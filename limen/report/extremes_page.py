@@ -7,10 +7,11 @@ from limen.report import extremes_formatting
 from limen.report.extremes_charts import charts
 from limen.report.formatting import printable
 from limen.report.templates import environment, macro
-from limen.results.extremes import Analysis
+from limen.results.extremes import ExtremesAnalysis
 
 
-def write_page(analysis: Analysis, found: extremes_formatting.Found, folder: Path) -> Path:
+def write_page(analysis: ExtremesAnalysis, found: extremes_formatting.Found, folder: Path) -> Path:
+    """Write the page and its charts in ``folder``, and return the page's path."""
     drawn = charts(analysis, extremes_formatting.title(found))
     page = (
         environment()

@@ -11,15 +11,20 @@ from limen.engine.core.surrogate import FullPosterior
 from limen.engine.models.output_bounds import nearest_allowed
 from limen.engine.study.study import Study
 from limen.report.chart import thinned
-from limen.results.fitted_surrogate import Fitted
+from limen.results.fitted_surrogate import FittedSurrogate
 from limen.results.result import ResultData
 
 _GRID = 49
+"""Points along each axis of the slice: a smoother limit state against more predictions."""
 _MOST_POINTS = 1000
+"""Leave-one-out predictions kept for the chart. Q² and the coverage use them all."""
 
 
-def fit_data(fitted: Fitted, result: ResultData, top: Runs) -> dict[str, Any]:
-    """``top`` holds the good runs of the top fidelity."""
+def fit_data(fitted: FittedSurrogate, result: ResultData, top: Runs) -> dict[str, Any]:
+    """A two-dimensional ``slice`` of the margin, and each output's ``leave_one_out`` predictions.
+
+    ``top`` holds the good runs of the top fidelity.
+    """
     study, posteriors, runs = fitted.study, fitted.posteriors, fitted.runs
     left_out = {name: _left_out(posterior, runs, name) for name, posterior in posteriors.items() if runs}
     return {
@@ -36,6 +41,7 @@ def held_values(study: Study, result: ResultData) -> dict[str, float]:
 
 
 def run_margins(study: Study, held: Mapping[str, float], runs: Runs) -> Array:
+    """The system's margin at each run, shape (n,), with the variables that the solver lacks ``held``."""
     states = study.limit_states
     return states.combine(states.margins({**runs.outputs, **held, **runs.inputs}, len(runs)))
 
@@ -94,7 +100,7 @@ def _slice(
 
 
 def _axis(study: Study, name: str, held: float, sampled: Array) -> Array:
-    """Four deviations each way, and further to take in the design point and the runs."""
+    """Four standard deviations each way, and further to take in the design point and the runs."""
     marginal = study.inputs.marginals[name]
     ends = [sampled.min(), sampled.max()] if len(sampled) else []
     centre, *scores = np.clip(marginal.to_standard(np.array([held, *ends])), -8, 8)

@@ -17,12 +17,14 @@ def shortened(text: str, most: int) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    """Rows of cells as lines of text, in left-aligned columns."""
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
     lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
     return "\n".join((indent + line).rstrip() for line in lines)
 
 
 def probability(pf: float | None, interval: Sequence[float] | None) -> str:
+    """A probability with its 95% interval, or the interval's upper end where no failure was found."""
     if pf is None:
         return "no estimate"
     if interval is None:
@@ -33,5 +35,6 @@ def probability(pf: float | None, interval: Sequence[float] | None) -> str:
 
 
 def spending(calls: Mapping[str, int], failed: int) -> str:
+    """The calls of each fidelity, and the failed runs if there are any."""
     counts = [f"{count:,} {name}" if len(calls) > 1 else f"{count:,}" for name, count in calls.items()]
     return ", ".join(counts) + (f" (and {failed:,} failed)" if failed else "")

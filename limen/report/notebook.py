@@ -17,24 +17,27 @@ if TYPE_CHECKING:
 
 
 def result_table(result: ResultData) -> str:
+    """A result's main facts and its sensitivities, as HTML."""
     rows = [["Study", f"{result.study}, by {result.method} with seed {result.seed}"], *summary_rows(result)]
-    drivers = tables.drivers(result)
-    return macro("table", tables.Table([], rows)) + (macro("table", drivers) if drivers.rows else "")
+    sensitivities = tables.sensitivities(result)
+    html = macro("table", tables.Table([], rows))
+    return html + macro("table", sensitivities) if sensitivities.rows else html
 
 
 def plot(result: ResultData, name: str, ax: "Axes | None") -> "Axes":
+    """Draw the chart ``convergence``, ``limit_state``, ``sensitivities`` or ``fit`` of a result."""
     evidence = gather(result)
-    chart = (
-        next(iter(answer_charts.fits(evidence)), None)
-        if name == "fit"
-        else getattr(answer_charts, name)(evidence)
-    )
+    if name == "fit":
+        chart = next(iter(answer_charts.fits(evidence)), None)
+    else:
+        chart = getattr(answer_charts, name)(evidence)
     if chart is None:
         raise InputError(f"this result, by {result.method}, has no {name.replace('_', ' ')} to plot.")
     return draw(chart, ax)
 
 
 def draw(chart: Chart, ax: "Axes | None") -> "Axes":
+    """Draw a chart on ``ax``, or on a new figure, and return the axes."""
     if ax is None:
         from matplotlib import pyplot
 

@@ -12,14 +12,17 @@ APPROACHES = {
     "ria": "the reliability-index approach",
     "surrogate": "a surrogate",
 }
+"""What a sentence calls each value of ``design.approach``."""
 
 
 def step_line(step: Mapping[str, Any]) -> str:
+    """One step of the search, for a log."""
     state = "feasible" if step["feasible"] else "infeasible"
     return f"runs {step['runs']:,}   objective {step['objective']:.6g}   {state}"
 
 
 def facts(optimum: OptimumData) -> Table:
+    """The optimum's main facts and its warnings."""
     rows = []
     if optimum.objective is not None:
         rows += [["Objective", f"{optimum.objective:.6g}"], ["Feasible", "yes" if optimum.feasible else "NO"]]
@@ -28,7 +31,7 @@ def facts(optimum: OptimumData) -> Table:
         rows.append(["Confirmed", "no: nothing has tested FORM's approximation"])
     rows.append(["Solver calls", spending(optimum.calls, optimum.failed_calls)])
     if any(optimum.check_calls.values()):
-        rows.append(["Of which the check", spending(optimum.check_calls, 0)])
+        rows.append(["Of which the check", spending(optimum.check_calls, failed=0)])
     rows += [["Time", f"{optimum.seconds:.1f} s"], ["Run folder", str(optimum.folder)]]
     if (report := optimum.folder / "report.html").is_file():
         rows.append(["Report", str(report)])
@@ -36,15 +39,19 @@ def facts(optimum: OptimumData) -> Table:
 
 
 def _standing(row: Mapping[str, Any]) -> str:
-    return "NOT MET" if not row["met"] else "active" if row["active"] else "inactive"
+    if not row["met"]:
+        return "NOT MET"
+    return "active" if row["active"] else "inactive"
 
 
 def constraints(optimum: OptimumData) -> Table:
+    """Each deterministic constraint's margin, and whether it is active."""
     rows = [[name, text(row["margin"]), _standing(row)] for name, row in optimum.constraints.items()]
     return Table(["constraint", "margin", "state"], rows)
 
 
 def limit_states(optimum: OptimumData) -> Table:
+    """Each limit state's target β, beside FORM's and the independent check's."""
     rows = [
         [name, f"{row['target_beta']:g}", _form(row), _check(row["check"]), _standing(row)]
         for name, row in optimum.limit_states.items()
@@ -68,6 +75,7 @@ def _check(check: Mapping[str, Any] | None) -> str:
 
 
 def tables(optimum: OptimumData) -> list[Table]:
+    """Those of the optimum's tables that have rows."""
     design = Table(["design variable", "value"], [[n, f"{x:.6g}"] for n, x in (optimum.design or {}).items()])
     return [
         table for table in (facts(optimum), design, constraints(optimum), limit_states(optimum)) if table.rows
@@ -75,6 +83,7 @@ def tables(optimum: OptimumData) -> list[Table]:
 
 
 def summary(optimum: OptimumData) -> str:
+    """The optimum, for a terminal."""
     parts = [
         aligned([table.head, *table.rows] if table.head else table.rows, "  ") for table in tables(optimum)
     ]

@@ -7,9 +7,9 @@ from typing import Any
 
 from limen.engine.core.files import write_atomically
 from limen.report import answer_charts, solver_charts, tables
-from limen.report.design_page import design_page
-from limen.report.evidence import Work, gather
+from limen.report.evidence import FolderContents, gather
 from limen.report.formatting import printable, shortened
+from limen.report.rbdo_page import rbdo_page
 from limen.report.study_text import study_text
 from limen.report.templates import environment
 from limen.report.verdict import answer, verdict
@@ -18,8 +18,9 @@ from limen.results.result import ResultData
 
 
 def write_report(result: ResultData | OptimumData) -> Path:
-    work, own = _of_result(result) if isinstance(result, ResultData) else design_page(result)
-    failures, other_failures = tables.failures(work)
+    """Write ``report.html`` in the result's run folder, and return its path."""
+    work, own = _of_result(result) if isinstance(result, ResultData) else rbdo_page(result)
+    failures, other_failures = tables.failed_runs(work)
     page = (
         environment()
         .get_template(own["template"])
@@ -53,7 +54,7 @@ def report_if_possible(result: ResultData | OptimumData) -> None:
         logging.getLogger("limen").warning(printable(message))
 
 
-def _of_result(result: ResultData) -> tuple[Work, dict[str, Any]]:
+def _of_result(result: ResultData) -> tuple[FolderContents, dict[str, Any]]:
     evidence = gather(result)
     result, sweep, details = evidence.result, evidence.sweep, dict(result.details)
     drawings = (answer_charts.convergence, answer_charts.limit_state, answer_charts.sensitivities)
@@ -69,7 +70,7 @@ def _of_result(result: ResultData) -> tuple[Work, dict[str, Any]]:
         "sweep": sweep and {"chart": answer_charts.sweep(sweep), "table": tables.sweep(sweep), **sweep},
         "limit_states": tables.limit_states(result),
         "charts": [chart for chart in charts if chart],
-        "drivers": tables.drivers(result),
+        "sensitivities": tables.sensitivities(result),
         "mesh": solver_charts.mesh_bounds(evidence),
         "tuning": tables.tuning(details.pop("tuning", {})),
         "details": list(tables.details("Method", details))[:40],

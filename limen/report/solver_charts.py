@@ -5,14 +5,17 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.models.output_bounds import bound_names
 from limen.report.chart import LEVELS, RED, Axis, Chart, Series, thinned
-from limen.report.evidence import Evidence, Work
+from limen.report.evidence import Evidence, FolderContents
 from limen.results.fitted_surrogate import ledger_of
 
 _MOST_WORKERS = 32
+"""The lanes that stay legible in the timeline. Further workers share them."""
 _SLOTS = 500
+"""The timeline's steps: about one for each pixel of its width."""
 
 
-def spending(work: Work) -> Chart | None:
+def spending(work: FolderContents) -> Chart | None:
+    """The cost of each fidelity, or None if there is only one."""
     names = [fidelity.name for fidelity in work.study.fidelities]
     if len(names) < 2:
         return None
@@ -28,18 +31,16 @@ def spending(work: Work) -> Chart | None:
     )
 
 
-def timeline(work: Work) -> Chart | None:
+def timeline(work: FolderContents) -> Chart | None:
+    """When each worker ran the solver, or None if Limen launched no run."""
     runs = work.runs.take(~work.runs.imported & (work.runs.worker != ""))
     if not len(runs):
         return None
     start = runs.started - runs.started.min()
     end = start + runs.seconds
     span = float(end.max()) or 1e-6
-    unit, size = next(
-        pair
-        for pair in (("hours", 3600), ("minutes", 60), ("seconds", 1))
-        if span > 3 * pair[1] or pair[1] == 1
-    )
+    longer = (("hours", 3600), ("minutes", 60))
+    unit, size = next(((unit, size) for unit, size in longer if span > 3 * size), ("seconds", 1))
     workers = {name: row for row, name in enumerate(dict.fromkeys(runs.worker))}
     lanes = np.array([workers[name] for name in runs.worker]) % _MOST_WORKERS
     kinds = [
@@ -69,6 +70,7 @@ def _merged(start: Array, end: Array, lanes: Array) -> tuple[Array, Array]:
 
 
 def mesh_bounds(evidence: Evidence) -> list[Chart]:
+    """The width of the solver's guaranteed bounds in each run, for the outputs that have them."""
     runs, charts = evidence.usable, []
     for name in evidence.study.outputs[:6]:
         lower, upper = map(runs.output, bound_names(name))

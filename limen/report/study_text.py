@@ -7,6 +7,7 @@ from typing import Any
 
 
 def study_text(described: Mapping[str, Any]) -> str:
+    """The TOML of a study, from what ``Study.describe`` gives."""
     study = {key: value for key, value in described.items() if value not in (None, [], {})}
     if list(study["limit_states"]) == ["g"]:
         study["limit_state"] = study.pop("limit_states")["g"]

@@ -1,18 +1,22 @@
-"""Results in words, for a terminal or a log."""
+"""Results as text, for a terminal or a log."""
 
 from collections.abc import Mapping, Sequence
 
+from limen.report import tables
 from limen.report.formatting import aligned, printable, probability, spending
 from limen.results.result import ResultData
+from limen.results.sweep import SweepData
 
 
 def progress_line(
     calls: Mapping[str, int], failed: int, pf: float | None, interval: Sequence[float] | None
 ) -> str:
+    """The calls and the estimate so far, on one line."""
     return printable(f"calls {spending(calls, failed)}   pf {probability(pf, interval)}")
 
 
 def summary_rows(result: ResultData) -> list[list[str]]:
+    """A result's main facts, each as a label and its text."""
     rows = [["Failure probability", probability(result.pf, result.interval)]]
     if result.beta is not None:
         rows.append(["Reliability index", f"{result.beta:.4f}"])
@@ -34,6 +38,7 @@ def summary_rows(result: ResultData) -> list[list[str]]:
 
 
 def summary(result: ResultData) -> str:
+    """A result's main facts, and the variables of greatest |α|."""
     parts = [
         f"{result.study}, by {result.method} with seed {result.seed}",
         aligned(summary_rows(result), "  "),
@@ -48,3 +53,12 @@ def summary(result: ResultData) -> str:
             aligned([["variable", "design point", "alpha", "share"], *table], "  "),
         ]
     return printable("\n".join(parts))
+
+
+def sweep_summary(swept: SweepData) -> str:
+    """A sweep's table of points, then its cost and its warnings."""
+    table = tables.sweep(vars(swept))
+    facts = [["Solver calls", spending(swept.calls, swept.failed_calls)], ["Run folder", str(swept.folder)]]
+    facts += [["Warning", warning] for warning in swept.warnings]
+    facts += [[f"At {p['value']:.6g}", p["stop_reason"]] for p in swept.points if not p["converged"]]
+    return printable(f"{aligned([table.head, *table.rows])}\n\n{aligned(facts)}")

@@ -11,7 +11,12 @@ from limen.engine.core.arrays import Array
 from limen.report.chart import Axis, Chart, Series
 from limen.report.formatting import shortened
 
-_WIDTH, _HEIGHT, _ROW = 480, 300, 22
+_WIDTH = 480
+"""In pixels, as are the sizes below."""
+_HEIGHT = 300
+"""Of every chart but a bar chart, whose rows set its height."""
+_ROW = 22
+"""One bar with its gap, which leaves room for a line of text."""
 _LETTER = 6.4
 """About the width of one character of a label."""
 _MARKERS = {
@@ -21,6 +26,7 @@ _MARKERS = {
 }
 
 Scale = Callable[[Array], Array]
+"""Maps values along an axis to pixels."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Layout:
 
 
 def lay_out(chart: Chart) -> Layout:
+    """Place a chart's axes, ticks, legend and series in pixels."""
     x_limits, y_limits = chart.limits("x"), chart.limits("y")
     x_ticks, y_ticks = _ticks(chart.x, *x_limits), _ticks(chart.y, *y_limits)
     left = (14 if chart.y.names else 32) + _LETTER * max((len(text) for _, text in y_ticks), default=0)

@@ -6,20 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limen.report.evidence import Work
+from limen.report.evidence import FolderContents
 from limen.report.formatting import probability, shortened
 from limen.results.fitted_surrogate import ledger_of
 from limen.results.result import ResultData
 
 _MOST_ROWS = 200
+"""More than anyone reads on a page, and few enough to keep it small."""
 
 
 class Table(NamedTuple):
+    """A header, which may be empty, and rows of text."""
+
     head: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
-class Failure(NamedTuple):
+class FailedRunGroup(NamedTuple):
+    """Failed runs whose messages end alike, with the point and the message of the first."""
+
     count: int  # type: ignore[assignment]
     fidelity: str
     state: str
@@ -28,6 +33,7 @@ class Failure(NamedTuple):
 
 
 def text(value: Any) -> str:
+    """Any value as a short cell."""
     if value is None:
         return "–"
     if isinstance(value, bool):
@@ -42,11 +48,13 @@ def text(value: Any) -> str:
 
 
 def capped(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
-    more = [[f"and {len(rows) - _MOST_ROWS:,} more"]] * (len(rows) > _MOST_ROWS)
+    """A table of the first rows as text, with a last row that counts the rest."""
+    more = [[f"and {len(rows) - _MOST_ROWS:,} more"]] if len(rows) > _MOST_ROWS else []
     return Table(head, [[text(cell) for cell in row] for row in rows[:_MOST_ROWS]] + more)
 
 
 def limit_states(result: ResultData) -> Table:
+    """Each named limit state's own probability and β."""
     rows = [
         [name, probability(own["pf"], own["interval"]), own["beta"], own["converged"]]
         for name, own in (result.limit_states or {}).items()
@@ -54,18 +62,19 @@ def limit_states(result: ResultData) -> Table:
     return capped(["limit state", "probability", "β", "converged"], rows)
 
 
-def drivers(result: ResultData) -> Table:
-    alpha, point, slopes = result.alpha or {}, result.design_point or {}, result.sensitivities or {}
+def sensitivities(result: ResultData) -> Table:
+    """Each variable's design point, α, derivatives of pf and rank correlations, largest |α| first."""
+    alpha, point, derivatives = result.alpha or {}, result.design_point or {}, result.sensitivities or {}
     ranks = dict(list((result.rank_correlations or {}).items())[:3])
-    names = sorted(alpha, key=lambda name: -abs(alpha[name])) or list(next(iter(ranks.values()), slopes))
+    names = sorted(alpha, key=lambda name: -abs(alpha[name])) or list(next(iter(ranks.values()), derivatives))
     columns: dict[str, list[Any]] = {}
     if alpha:
         columns["design point"] = [f"{point[name]:.5g}" for name in names]
         columns["α"] = [f"{alpha[name]:+.3f}" for name in names]
         columns["α²"] = [f"{alpha[name] ** 2:.1%}" for name in names]
-    for moment in ("mean", "std") if slopes else ():
-        columns[f"∂pf/∂{moment}"] = [slopes[name][moment]["raw"] for name in names]
-        columns[f"% per 1% of {moment}"] = [slopes[name][moment]["normalised"] for name in names]
+    for moment in ("mean", "std") if derivatives else ():
+        columns[f"∂pf/∂{moment}"] = [derivatives[name][moment]["raw"] for name in names]
+        columns[f"% per 1% of {moment}"] = [derivatives[name][moment]["normalised"] for name in names]
     for output, row in ranks.items():
         columns[f"rank corr. with {output}"] = [
             None if row.get(n) is None else f"{row[n]:+.2f}" for n in names
@@ -73,7 +82,8 @@ def drivers(result: ResultData) -> Table:
     return capped(["variable", *columns], list(zip(names, *columns.values(), strict=True)))
 
 
-def spending(work: Work) -> Table:
+def spending(work: FolderContents) -> Table:
+    """Each fidelity's runs, cost and solver time."""
     runs, rows = work.runs, []
     ledger, brought = ledger_of(work.study, runs), runs.imported
     for name, calls in ledger.calls.items():
@@ -84,13 +94,14 @@ def spending(work: Work) -> Table:
 
 
 def duration(seconds: float) -> str:
+    """A time in the unit that suits it, from milliseconds to hours."""
     for unit, size in (("h", 3600), ("min", 60), ("s", 0.5)):
         if seconds >= 2 * size:
             return f"{seconds / max(size, 1):,.1f} {unit}"
     return f"{1000 * seconds:.3g} ms" if seconds else "–"
 
 
-def failures(work: Work, most: int = 10) -> tuple[list[Failure], int]:
+def failed_runs(work: FolderContents, most: int = 10) -> tuple[list[FailedRunGroup], int]:
     """The commonest kinds, each with its first case, and the number of attempts of the other kinds."""
     runs = work.runs.take(~work.runs.ok)
     digitless = str.maketrans("", "", "0123456789")
@@ -100,25 +111,27 @@ def failures(work: Work, most: int = 10) -> tuple[list[Failure], int]:
     for kind, count in Counter(kinds).most_common(most):
         row = kinds.index(kind)
         point = ", ".join(f"{name} = {column[row]:.6g}" for name, column in list(runs.inputs.items())[:30])
-        found.append(Failure(count, kind[0], kind[1], point, shortened(runs.message[row], 2000)))
+        found.append(FailedRunGroup(count, kind[0], kind[1], point, shortened(runs.message[row], 2000)))
     return found, len(runs) - sum(failure.count for failure in found)
 
 
-def variables(work: Work) -> Table:
+def variables(work: FolderContents) -> Table:
+    """Each variable's distribution, mean and standard deviation."""
     rows = []
     for name, variable in list(work.study.variables.items())[:_MOST_ROWS]:
         if isinstance(variable, float):
             rows.append([name, "constant", f"{variable:.6g}", None])
         else:
-            family = (
-                "truncated " * variable.truncated + work.manifest["study"]["variables"][name]["distribution"]
-            )
+            family = work.manifest["study"]["variables"][name]["distribution"]
+            if variable.truncated:
+                family = f"truncated {family}"
             rows.append([name, family, *(f"{moment:.6g}" for moment in variable.moments)])
     rest = [[name] for name in list(work.study.variables)[_MOST_ROWS:]]
     return capped(["variable", "distribution", "mean", "deviation"], rows + rest)
 
 
 def tuning(searches: Mapping[str, Mapping[str, Any]]) -> Table:
+    """The settings that each search for hyperparameters chose, and its loss beside the default's."""
     figures = ("loss", "untuned_loss", "trials", "stopped_early")
     rows = [
         [name, {key: value for key, value in found.items() if key not in figures}, *map(found.get, figures)]
@@ -131,14 +144,14 @@ def details(title: str, data: Any, depth: int = 0) -> Iterator[tuple[str, Table]
     """A method's own data: a table of each mapping's plain entries, and one for each list of mappings."""
     if isinstance(data, list):
         head = list(dict.fromkeys(key for row in data for key in row))[:12]
-        yield title, capped([_words(key) for key in head], [[row.get(key) for key in head] for row in data])
+        yield title, capped([_label(key) for key in head], [[row.get(key) for key in head] for row in data])
         return
     nested = {key: value for key, value in data.items() if depth < 3 and _is_nested(value)}
     # Further down, a key may be the name of a fidelity or an output, which stays as it is.
-    if rows := [[key if depth else _words(key), value] for key, value in data.items() if key not in nested]:
+    if rows := [[key if depth else _label(key), value] for key, value in data.items() if key not in nested]:
         yield title, capped([], rows)
     for key, value in list(nested.items())[:12]:
-        yield from details(f"{title}: {key}" if depth else _words(key).capitalize(), value, depth + 1)
+        yield from details(f"{title}: {key}" if depth else _label(key).capitalize(), value, depth + 1)
 
 
 def _is_nested(value: Any) -> bool:
@@ -146,11 +159,12 @@ def _is_nested(value: Any) -> bool:
     return bool(value) and all(isinstance(row, Mapping) and row for row in rows)
 
 
-def _words(key: str) -> str:
+def _label(key: str) -> str:
     return key.replace("_", " ")
 
 
 def sweep(data: Mapping[str, Any]) -> Table:
+    """A row for each of a sweep's ``points``."""
     rows = [
         [
             f"{p['value']:.6g}",

@@ -12,6 +12,7 @@ from limen.report.svg import lay_out, swatch
 
 @cache
 def environment() -> jinja2.Environment:
+    """The one Jinja environment, which reads the templates beside this file."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -12,6 +12,8 @@ from limen.results.result import ResultData
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether to trust a result: ``doubts`` speak against it, and ``grounds`` for it."""
+
     level: Literal["good", "care", "bad"]
     heading: str
     doubts: list[str]
@@ -19,6 +21,7 @@ class Verdict:
 
 
 def answer(result: ResultData) -> str:
+    """The probability, its interval and β, in sentences."""
     if result.pf is None:
         return "There is no estimate of the probability of failure."
     if result.pf == 0 and result.interval:
@@ -39,6 +42,7 @@ def _rounded(value: float) -> str:
 
 
 def verdict(evidence: Evidence) -> Verdict:
+    """Weigh a reliability analysis by its convergence, its warnings and its leave-one-out coverage."""
     result, grounds = evidence.result, []
     sweep = evidence.sweep or {}
     doubts = without_repeats([*sweep.get("warnings", ()), *result.warnings])
@@ -79,12 +83,15 @@ def verdict(evidence: Evidence) -> Verdict:
         grounds.append(f"{result.failed_calls:,} solver attempts failed. They are listed below.")
     if result.imported:
         note = f"{result.imported:,} imported runs count as results of this solver, in these units."
-        own = any(result.calls.values())
-        (grounds if own else doubts).append(note if own else f"{note} No new run has checked them.")
+        if any(result.calls.values()):
+            grounds.append(note)
+        else:
+            doubts.append(f"{note} No new run has checked them.")
     return judged(result.converged, result.stop_reason, evidence.state, doubts, grounds)
 
 
 def judged(converged: bool, stop_reason: str, state: str, doubts: list[str], grounds: list[str]) -> Verdict:
+    """The verdict: bad if not converged, care if there is any doubt, and otherwise good."""
     if not converged:
         reason = f"{stop_reason[:1].upper()}{stop_reason[1:]}."
         heading = "it has not converged" if state == "ended" else "the study has not ended"

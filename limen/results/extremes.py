@@ -16,10 +16,13 @@ from limen.engine.extremes.gev import Gev
 from limen.engine.tables.dated_series import DatedSeries
 
 PARAMETERS = ("location", "scale", "shape")
+"""The GEV distribution's parameters, as a study file spells them."""
 
 
 @dataclass(frozen=True)
-class Analysis:
+class ExtremesAnalysis:
+    """A series, its block maxima and their GEV fit. ``pairs`` compares it with measurements, if any."""
+
     series: DatedSeries
     blocks: Blocks
     fit: Fit
@@ -30,6 +33,7 @@ class Analysis:
     warnings: Sequence[str]
 
     def level(self, years: float) -> dict[str, Any]:
+        """The return level for a period of ``years``, with its 95% intervals and its standard error."""
         quantity = methodcaller("return_level", years, self.blocks.a_year)
         regular = self.fit.covariance is not None
         return {
@@ -41,6 +45,7 @@ class Analysis:
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """What ``limen extremes --json`` prints, less the report's path."""
         series, blocks, fit = self.series, self.blocks, self.fit
         levels = [self.level(years) for years in self.periods]
         return {
@@ -72,19 +77,19 @@ def _moment(seconds: float) -> str | None:
     return None if np.isnan(seconds) else str(np.datetime64(int(seconds), "s"))
 
 
-def _parameters(law: Gev) -> dict[str, float]:
-    return {name: float(getattr(law, name)) for name in PARAMETERS}
+def _parameters(gev: Gev) -> dict[str, float]:
+    return {name: float(getattr(gev, name)) for name in PARAMETERS}
 
 
-def _variable(header: str, law: Gev, years: float) -> dict[str, Any]:
+def _variable(header: str, gev: Gev, years: float) -> dict[str, Any]:
     name = "_".join(re.findall(r"[^\W_]+", header))[:60]
     name = name if name.isidentifier() and name != "pi" else f"x_{name}".rstrip("_")
     key = name if name.isascii() else json.dumps(name, ensure_ascii=False)
-    digits = int(np.clip(5 + np.log10(max(abs(float(law.location / law.scale)), 1)), 6, 17))
-    numbers = ", ".join(f"{own} = {value:.{digits}g}" for own, value in _parameters(law).items())
+    digits = int(np.clip(5 + np.log10(max(abs(float(gev.location / gev.scale)), 1)), 6, 17))
+    numbers = ", ".join(f"{own} = {value:.{digits}g}" for own, value in _parameters(gev).items())
     span = "1 year" if years == 1 else f"{years:g} years"
     toml = (
         f"# The largest value in {span}, so the study's probability is that of failing within {span}.\n"
         f'{key} = {{ distribution = "gev", {numbers} }}'
     )
-    return {"name": name, "years": years, **_parameters(law), "toml": toml}
+    return {"name": name, "years": years, **_parameters(gev), "toml": toml}

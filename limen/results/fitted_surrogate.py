@@ -21,26 +21,33 @@ from limen.engine.study.method_options.common import PopulationOptions
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 
-_LOOK_POPULATION = 200_000
+_REFIT_POPULATION = 200_000
+"""Caps the population when only the fit is wanted: it trades rare failures for a quick answer."""
 
 
 class Prediction(NamedTuple):
+    """The surrogate's mean and standard deviation of one output, in the shape of the points."""
+
     mean: Array
     std: Array
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedSurrogate:
+    """A study's posterior of each output. There are none if its method fits no surrogate."""
+
     study: Study
     posteriors: Mapping[str, FullPosterior]
     runs: Runs | None
     """Those that the posteriors predict when each is left out, in their order."""
 
     @classmethod
-    def of(cls, study: Study, outcome: Outcome) -> "Fitted":
+    def of(cls, study: Study, outcome: Outcome) -> "FittedSurrogate":
+        """The surrogate with which a method ended."""
         return cls(study, outcome.posteriors, outcome.fitted_runs)
 
     def predict(self, points: Any) -> dict[str, Prediction]:
+        """Each output's prediction at a dict or table of the solver's inputs, which broadcast."""
         study = self.study
         if not self.posteriors:
             raise InputError(f"the method {study.method.name} fitted no surrogate, so it cannot predict.")
@@ -68,6 +75,7 @@ class Fitted:
 
 
 def ledger_of(study: Study, runs: Runs) -> Ledger:
+    """The calls and the cost of ``runs``, at the study's prices."""
     ledger = Ledger({f.name: f.cost for f in study.fidelities}, {f.name: f.pricing for f in study.fidelities})
     ledger.add(runs)
     return ledger
@@ -94,5 +102,5 @@ def reanalyse(study: Study, stored: Runs, seed: int) -> Outcome:
     if isinstance(study.method, PopulationOptions):
         # Only the fit is wanted, and an early one that shows no failure would grow the population to its end.
         study = copy.copy(study)
-        study.method = study.method.model_copy(update={"max_population": _LOOK_POPULATION})
+        study.method = study.method.model_copy(update={"max_population": _REFIT_POPULATION})
     return informed_method(study, stored, context).conclude("it has not ended")

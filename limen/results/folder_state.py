@@ -5,12 +5,15 @@ from typing import Any
 
 from limen.engine.store.folder import RunFolder
 
+PILOT_COMMAND = "compare"
+"""The manifest's ``command`` in a folder that holds only runs of ``compare`` or ``check --solver``."""
 UNFINISHED = {
     "running": "is still running",
     "waiting": "is waiting for results from 'limen tell'",
     "pilot": "has had only the runs of 'limen compare' or 'limen check --solver', which 'limen run' will use",
     "interrupted": "was interrupted",
 }
+"""The states of a study that has not ended, each with the rest of a sentence about it."""
 
 
 def state(folder: RunFolder) -> str:
@@ -19,7 +22,7 @@ def state(folder: RunFolder) -> str:
         return "ended"
     if folder.is_live():
         return "running"
-    if (folder.manifest() or {}).get("command") == "compare":
+    if (folder.manifest() or {}).get("command") == PILOT_COMMAND:
         return "pilot"
     return "waiting" if (folder.path / "asked.json").is_file() else "interrupted"
 

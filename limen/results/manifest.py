@@ -22,14 +22,24 @@ from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.study import Study
 
 _SCORES = np.linspace(-8, 8, 321)
+"""The standard normal values at which a SciPy distribution is tabulated: out to a tail of about 1e-15."""
 
 
 def manifest_of(study: Study, seed: int) -> dict[str, Any]:
-    """``question`` is a digest of all that decides the answer, and ``problem`` of the truth that it seeks."""
+    """The content of ``run.json``.
+
+    Its ``question`` is a digest of all that decides the answer. Its ``problem`` is a digest of only what
+    decides the exact probability: the variables and the limit states.
+    """
     described = study.describe()
-    asked = {"limen": _versions()["limen"], "seed": seed, "solvers": study.fingerprints, "study": described}
+    question = {
+        "limen": _versions()["limen"],
+        "seed": seed,
+        "solvers": study.fingerprints,
+        "study": described,
+    }
     if study.components:
-        asked["components"] = {key: component.fingerprint() for key, component in study.components.items()}
+        question["components"] = {key: component.fingerprint() for key, component in study.components.items()}
     designed = [name for e in (study.design.formulas if study.design else ()) for name in e.names]
     read = [*study.outputs, *(name for name in designed if name not in study.variables)]
     interface = {
@@ -39,17 +49,18 @@ def manifest_of(study: Study, seed: int) -> dict[str, Any]:
         }
         for f in study.fidelities
     }
-    laws = {n: m for n, m in study.inputs.marginals.items() if not isinstance(m, Distribution)}
-    return asked | {
-        "question": digest(asked),
+    from_scipy = {n: m for n, m in study.inputs.marginals.items() if not isinstance(m, Distribution)}
+    return question | {
+        "question": digest(question),
         "problem": digest([described[key] for key in ("variables", "correlation", "limit_states", "system")]),
         "interface": interface,
-        "quantiles": {name: law.from_standard(_SCORES) for name, law in laws.items()},
+        "quantiles": {name: marginal.from_standard(_SCORES) for name, marginal in from_scipy.items()},
         "environment": _versions(),
     }
 
 
 def digest(data: Any) -> str:
+    """Sixteen hexadecimal digits of the SHA-256 of ``data`` as JSON."""
     return hashlib.sha256(json.dumps(data, default=str).encode()).hexdigest()[:16]
 
 
@@ -96,7 +107,7 @@ def _with_open_ends(variable: Any) -> Any:
 
 
 class _Tabulated:
-    """A SciPy law, from its quantiles at ``_SCORES``."""
+    """A SciPy distribution, from its quantiles at ``_SCORES``."""
 
     def __init__(self, quantiles: Sequence[float | None]) -> None:
         x = np.array(quantiles, dtype=float)

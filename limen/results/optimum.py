@@ -1,4 +1,4 @@
-"""What a search for a design found."""
+"""What reliability-based design optimisation (RBDO) found."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ SHORTFALL = 0.1
 
 
 def beta_range(check: Mapping[str, Any]) -> tuple[float, float]:
-    """Of a limit state's check, at 95%. A method with no interval is taken at its word."""
+    """The 95% interval of β from a limit state's check. A method with no interval is taken at its word."""
     if check["pf"] is None or not (check["interval"] or check["converged"]):
         return -math.inf, math.inf
     low, high = check["interval"] or (check["pf"], check["pf"])
@@ -30,7 +30,7 @@ def beta_range(check: Mapping[str, Any]) -> tuple[float, float]:
 
 @dataclass(frozen=True, repr=False)
 class OptimumData:
-    """The fields are the keys of ``limen optimize --json``; ``docs/design.md`` describes them."""
+    """The fields are the keys of ``limen optimize --json``; ``limen.Optimum`` describes them."""
 
     design: Mapping[str, float] | None
     objective: float | None
@@ -54,6 +54,15 @@ class OptimumData:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path) -> Self:
+        """Build an optimum from its JSON data.
+
+        Args:
+            data: As ``to_dict`` gives it.
+            folder: Where the run folder is now.
+
+        Returns:
+            The optimum.
+        """
         values: dict[str, Any] = {each.name: plain(data.get(each.name)) for each in fields(cls)}
         values |= {key: tuple(values[key] or ()) for key in ("history", "warnings")}
         values |= {key: values[key] or {} for key in ("constraints", "limit_states", "check_calls")}
@@ -61,7 +70,7 @@ class OptimumData:
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return what ``limen optimize --json`` prints, as strict JSON data."""
         return plain(
             {each.name: getattr(self, each.name) for each in fields(self)} | {"folder": str(self.folder)}
         )

@@ -1,4 +1,4 @@
-"""What a run folder holds of a search for a design."""
+"""What a run folder holds of reliability-based design optimisation (RBDO)."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,11 +10,14 @@ from limen.results.manifest import digest, manifest_of
 from limen.results.optimum import CHECK
 
 COMMAND = "optimize"
+"""The manifest's ``command`` in a folder where ``optimize`` ran last."""
 _NO_PART_OF_THE_PATH = ("max_calls", "max_iterations", "check")
+"""Options that change where a search stops but none of its steps, so its history still holds."""
 
 
 def design_manifest(study: Study, searched: Study, seed: int) -> dict[str, Any]:
-    study.fingerprints |= searched.fingerprints  # The sitting has taken them afresh.
+    """The manifest of an RBDO study. ``searched`` is the study whose solver the search runs."""
+    study.fingerprints |= searched.fingerprints  # The session has taken them afresh.
     manifest = manifest_of(study, seed)
     table = {k: v for k, v in manifest["study"]["design"].items() if k not in _NO_PART_OF_THE_PATH}
     return manifest | {

@@ -15,12 +15,12 @@ from limen.engine.store.arrow import flat_table
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
-from limen.results.fitted_surrogate import Fitted
+from limen.results.fitted_surrogate import FittedSurrogate
 
 
 @dataclass(frozen=True, repr=False)
 class ResultData:
-    """The public fields are the keys of ``limen run --json``; ``docs/results.md`` describes them."""
+    """The public fields are the keys of ``limen run --json``; ``limen.Result`` describes them."""
 
     pf: float | None
     beta: float | None
@@ -44,10 +44,20 @@ class ResultData:
     method: str
     seed: int
     folder: Path
-    _fitted: Fitted | None = field(default=None, compare=False)
+    _fitted: FittedSurrogate | None = field(default=None, compare=False)
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], folder: Path, fitted: Fitted | None = None) -> Self:
+    def from_dict(cls, data: Mapping[str, Any], folder: Path, fitted: FittedSurrogate | None = None) -> Self:
+        """Build a result from its JSON data.
+
+        Args:
+            data: As ``to_dict`` gives it. A missing key becomes None.
+            folder: Where the run folder is now.
+            fitted: The surrogate, if it is still in memory.
+
+        Returns:
+            The result.
+        """
         values: dict[str, Any] = {key: data.get(key) for key in _keys()}
         values |= {
             key: tuple(values[key]) for key in ("interval", "bounds", "warnings") if values[key] is not None
@@ -56,7 +66,7 @@ class ResultData:
         return cls(**values, _fitted=fitted)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return what ``limen run --json`` prints, as strict JSON data."""
         return plain({key: getattr(self, key) for key in _keys()} | {"folder": str(self.folder)})
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,6 +84,7 @@ def _keys() -> list[str]:
 
 
 def outcome_fields(study: Study, outcome: Outcome, ledger: Ledger) -> dict[str, Any]:
+    """The keys of a result that follow from a method's outcome and the cost of its runs."""
     names = list(study.limit_states.expressions)
     each = outcome.limit_states or ({names[0]: outcome} if len(names) == 1 and names != ["g"] else {})
     return answer_fields(outcome) | {

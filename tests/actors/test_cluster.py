@@ -8,7 +8,7 @@ import yaml
 import limen
 from benchmarks.clusters import cluster
 from benchmarks.nodes import SOLVER_NODES, TRUTH, VARIABLES, scale
-from limen.actors.cluster import _patiently
+from limen.actors.cluster import _start_with_retries
 
 CONFIG = Path(__file__).parents[2] / "cluster.yaml"
 
@@ -24,7 +24,7 @@ def test_the_autoscaler_goes_from_no_nodes_to_two_and_back_and_its_refusal_is_pa
     with cluster(SOLVER_NODES) as running:
         running.connect()
         result, counts = scale(tmp_path, 2)
-        monkeypatch.setattr("limen.actors.shortage.GRACE_SECONDS", 0.1)
+        monkeypatch.setattr("limen.actors.unplaced_pools.GRACE_SECONDS", 0.1)
         with pytest.raises(limen.InputError, match=r"cpus = 64.*cannot add"):
             limen.run(study(cpus=64))
     nodes = [count for _, count in counts]
@@ -86,21 +86,21 @@ LATE = Exception("The current node timed out during startup. This could happen b
 
 def test_a_start_that_timed_out_is_cleared_and_tried_again():
     start, reset, log = tries(LATE, LATE)
-    _patiently(start, reset)
+    _start_with_retries(start, reset)
     assert log == ["start", "reset", "start", "reset", "start"]
 
 
 def test_a_ray_that_never_starts_in_time_is_given_up_with_advice():
     start, reset, log = tries(*[LATE] * 9)
     with pytest.raises(OSError, match=r"in 3 tries.*--workers 0"):
-        _patiently(start, reset)
+        _start_with_retries(start, reset)
     assert log == ["start", "reset"] * 3
 
 
 def test_another_error_at_the_start_is_not_tried_again():
     start, reset, log = tries(ValueError("no memory"))
     with pytest.raises(ValueError, match="no memory"):
-        _patiently(start, reset)
+        _start_with_retries(start, reset)
     assert log == ["start"]
 
 

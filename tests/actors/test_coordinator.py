@@ -11,7 +11,7 @@ import limen
 from benchmarks.simulated import SimulatedWorkers, simulate
 from limen.actors.coordinator import Coordinator
 from limen.actors.journal_writer import JournalWriter
-from limen.actors.shares import Claim, shares
+from limen.actors.worker_budget import PoolDemand, divide_workers
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Request
 from limen.engine.store.folder import RunFolder
@@ -21,7 +21,7 @@ X = {"x": limen.Normal(mean=0, std=1)}
 
 
 @pytest.fixture(autouse=True)
-def thinking_takes_no_time(monkeypatch):
+def method_takes_no_time(monkeypatch):
     """Else the machine's speed would decide which results arrive together."""
     monkeypatch.setattr("benchmarks.simulated.time", SimpleNamespace(process_time=lambda: 0.0))
 
@@ -51,7 +51,7 @@ def test_a_solver_that_never_works_gets_one_round_of_the_workers(tmp_path):
     study = sampled(lambda x: 1 / 0, 1000)
     with pytest.raises(limen.SolverError, match="ZeroDivisionError"):
         simulate(study, SimulatedWorkers(study, 20, lambda _: 60), tmp_path, 0)
-    assert len(RunFolder(tmp_path).runs()) < 30
+    assert 0 < len(RunFolder(tmp_path).runs()) < 30
 
 
 def test_a_solver_that_stops_working_ends_the_study(tmp_path):
@@ -78,7 +78,7 @@ def test_runs_under_way_are_stored_when_the_method_breaks(tmp_path):
     assert list(folder.runs().outputs["g"]) == [0, 1, 2, 3]
 
 
-def test_cheap_runs_travel_in_batches_and_dear_ones_alone(tmp_path):
+def test_cheap_runs_travel_in_batches_and_expensive_ones_alone(tmp_path):
     study = sampled("x", 300)
     for seconds, most, least in ((1e-4, 20, 1), (10, 300, 300)):
         workers = SimulatedWorkers(study, 1, lambda runs, seconds=seconds: seconds * len(runs))
@@ -87,15 +87,15 @@ def test_cheap_runs_travel_in_batches_and_dear_ones_alone(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cheap", "dear", "expected"),
+    ("cheap", "expensive", "expected"),
     [
-        (Claim(0, 99, 0, 6), Claim(0, 99, 0, 6), (3, 3)),
-        (Claim(0, 99, 0, 6), Claim(0, 99, 0, 2), (4, 2)),
-        (Claim(0, 99, 0, 6), Claim(0, 0, 2, 6), (4, 2)),
-        (Claim(5, 99, 0, 6), Claim(0, 99, 0, 6), (5, 1)),
-        (Claim(0, 1, 0, 6), Claim(0, 0, 6, 6), (1, 5)),
-        (Claim(0, 0, 0, 6), Claim(1, 1, 0, 6), (0, 2)),
+        (PoolDemand(0, 99, 0, 6), PoolDemand(0, 99, 0, 6), (3, 3)),
+        (PoolDemand(0, 99, 0, 6), PoolDemand(0, 99, 0, 2), (4, 2)),
+        (PoolDemand(0, 99, 0, 6), PoolDemand(0, 0, 2, 6), (4, 2)),
+        (PoolDemand(5, 99, 0, 6), PoolDemand(0, 99, 0, 6), (5, 1)),
+        (PoolDemand(0, 1, 0, 6), PoolDemand(0, 0, 6, 6), (1, 5)),
+        (PoolDemand(0, 0, 0, 6), PoolDemand(1, 1, 0, 6), (0, 2)),
     ],
 )
-def test_six_workers_are_shared(cheap, dear, expected):
-    assert tuple(shares({"cheap": cheap, "dear": dear}, 6).values()) == expected
+def test_six_workers_are_shared(cheap, expensive, expected):
+    assert tuple(divide_workers({"cheap": cheap, "expensive": expensive}, 6).values()) == expected

@@ -134,11 +134,11 @@ def test_pools_keep_to_their_seats_and_share_the_budget(ray, tmp_path):
 
     study = study_of(
         {"name": "cheap", "model": meet, "max_workers": 1},
-        {"name": "dear", "model": meet, "resources": {"licence": 1}},
+        {"name": "expensive", "model": meet, "resources": {"licence": 1}},
     )
-    runs = drive(study, Scripted([("cheap", range(6)), ("dear", range(10, 18))]), workers=4)
+    runs = drive(study, Scripted([("cheap", range(6)), ("expensive", range(10, 18))]), workers=4)
     assert runs.ok.sum() == 14
-    assert [most_at_once(runs.take(runs.fidelity == name)) for name in ("cheap", "dear")] == [1, 2]
+    assert [most_at_once(runs.take(runs.fidelity == name)) for name in ("cheap", "expensive")] == [1, 2]
 
 
 def test_idle_workers_make_way_for_a_fidelity_that_needs_their_cores(ray, monkeypatch):
@@ -165,22 +165,22 @@ def test_a_pool_grows_with_its_queue_and_shrinks_to_its_least(ray, monkeypatch, 
 
 
 def test_a_request_that_no_node_can_meet_says_so(ray, monkeypatch):
-    monkeypatch.setattr("limen.actors.shortage.GRACE_SECONDS", 0.1)
+    monkeypatch.setattr("limen.actors.unplaced_pools.GRACE_SECONDS", 0.1)
     with pytest.raises(
         limen.InputError, match=r"'fine' needs a node with cpus = 1, licence = 3.*licence = 2"
     ):
         limen.run(study_of({"name": "fine", "model": "x", "resources": {"licence": 3}}))
 
 
-def test_results_are_stored_while_the_method_thinks(ray, tmp_path):
+def test_results_are_stored_while_the_method_computes(ray, tmp_path):
     class Slow(Scripted):
         def tell(self, runs, tickets):
-            (tmp_path / "thinking").touch()
+            (tmp_path / "fitting").touch()
             assert eventually(lambda: len(read_runs(tmp_path / "run" / "samples")) == 2)
             super().tell(runs, tickets)
 
     def solve(x):
-        while x and not (tmp_path / "thinking").exists():
+        while x and not (tmp_path / "fitting").exists():
             time.sleep(0.02)
         return x
 
@@ -241,7 +241,7 @@ def test_ctrl_c_keeps_the_runs_that_are_on_their_way_back(ray, tmp_path, monkeyp
             (tmp_path / "pressed").touch()
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("limen.actors.session.PARTING_SECONDS", 180)
+    monkeypatch.setattr("limen.actors.session.HAND_IN_SECONDS", 180)
     study, folder, none = study_of({"name": "a", "model": solve}), RunFolder(tmp_path / "run"), Runs.join([])
     method = Scripted([("a", [1, 2])])
     with folder.claimed(), pytest.raises(KeyboardInterrupt):

@@ -17,7 +17,7 @@ import limen
 from limen.actors import tuner
 from limen.actors.cluster import ray_session
 from limen.engine.tuning.local import LocalTuner
-from limen.engine.tuning.protocol import Range, Search
+from limen.engine.core.tuning import Range, Search
 
 free, real = [], tuner._tune
 
@@ -65,7 +65,7 @@ def test_tune_runs_while_the_pools_hold_every_cpu_and_resumes_and_stays_on_loopb
     environment = {key: value for key, value in os.environ.items() if key not in local_environment()}
     Path("home").mkdir()
     ended = subprocess.run(
-        [*trace * traced, sys.executable, "script.py"],
+        [*(trace if traced else []), sys.executable, "script.py"],
         env=environment | {"HOME": str(Path("home").resolve())},
         capture_output=True,
         text=True,

@@ -1,3 +1,5 @@
+"""``limen ask``: hand out points to a person."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +37,7 @@ def command(
     assert isinstance(result, Result)
     if not len(points):
         arguments.end_with(result, as_json, points=0)
-    _protect(file, out)
+    _refuse_to_overwrite_results(file, out)
     write_table(points, file)
     if as_json:
         arguments.print_json(result.to_dict() | {"points": len(points)})
@@ -46,7 +48,7 @@ def command(
     print(printable(f"Fill in their outputs, then: {telling}"))
 
 
-def _protect(file: Path, out: Path) -> None:
+def _refuse_to_overwrite_results(file: Path, out: Path) -> None:
     """Never write over results that have not been told."""
     from limen.api.tell import untold
     from limen.engine.store.folder import RunFolder

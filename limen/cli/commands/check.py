@@ -1,3 +1,5 @@
+"""``limen check``: validate a study, and with ``--solver`` try its solver."""
+
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from limen.engine.study.study import Study
 
 _QUANTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
+"""The median, the usual characteristic values, and tails far enough out to show a wrong parameter."""
 
 
 def command(
@@ -38,11 +41,12 @@ def command(
     data = loaded.describe() | {"variables": variables}
     parts, code = [f"{loaded.name} is valid.", table, _facts(loaded)], 0
     if solver:
-        from limen.api.solver_check import exit_code, in_words
+        from limen.api.solver_check import exit_code
+        from limen.report.pilot_formatting import solver_check_summary
 
         found = _run_solver(loaded, out, workers, address)
         data |= {"warnings": found.pop("warnings"), "solver": found}
-        parts.append(in_words(found, loaded.outputs))
+        parts.append(solver_check_summary(found, loaded.outputs))
         code = exit_code(found)
     else:
         data["warnings"] = unread_warnings(loaded)

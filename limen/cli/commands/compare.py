@@ -1,3 +1,5 @@
+"""``limen compare``: a pilot of every fidelity."""
+
 from typing import Annotated
 
 import typer
@@ -16,9 +18,10 @@ def command(
     as_json: arguments.AsJson = False,
 ) -> None:
     """Run a small pilot of every fidelity, and advise which to keep."""
-    from limen.api.compare import compare, in_words
+    from limen.api.compare import compare
     from limen.api.run import placement_for
     from limen.api.run_session import folder_for
+    from limen.report.pilot_formatting import comparison_summary
 
     loaded = arguments.study_from(study, changes)
     with arguments.solving():
@@ -28,5 +31,5 @@ def command(
     if as_json:
         arguments.print_json(found)
     else:
-        print(in_words(found))
+        print(comparison_summary(found))
     raise typer.Exit(0 if found["complete"] else 3)

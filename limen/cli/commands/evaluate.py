@@ -1,3 +1,5 @@
+"""``limen evaluate``: one solver run at the means, with its derivatives."""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -33,26 +35,26 @@ def command(
         )
     order = derivatives or (level.derivatives if check else 0)
     with stdout_on_stderr():
-        probe = DerivativeCheck(loaded, level.name, order)
-        own, lacking = probe.own(), probe.lacking() if order else []
+        checker = DerivativeCheck(loaded, level.name, order)
+        own, lacking = checker.own(), checker.lacking() if order else []
         if check and not own:
             raise InputError(f"--check: fidelity {level.name!r} returned no gradient[output][variable].")
-        found = probe.differences() | own if lacking else own
-        mismatches = probe.mismatches() if check else None
+        found = checker.differences() | own if lacking else own
+        mismatches = checker.mismatches() if check else None
 
     x = np.array([[marginal.centre for marginal in loaded.inputs.marginals.values()]])
-    margins = loaded.limit_states.margins({**probe.run.outputs, **loaded.values(x)}, 1)[:, 0]
-    tables = [_nested(found, probe.outputs, loaded.solver_names, k) if k <= order else None for k in (1, 2)]
+    margins = loaded.limit_states.margins({**checker.run.outputs, **loaded.values(x)}, 1)[:, 0]
+    tables = [_nested(found, checker.outputs, loaded.solver_names, k) if k <= order else None for k in (1, 2)]
     report = {
         "fidelity": level.name,
-        "inputs": {key: column[0] for key, column in probe.run.inputs.items()},
-        "outputs": {key: probe.run.output(key)[0] for key in probe.outputs},
+        "inputs": {key: column[0] for key, column in checker.run.inputs.items()},
+        "outputs": {key: checker.run.output(key)[0] for key in checker.outputs},
         "margins": dict(zip(loaded.limit_states.expressions, margins, strict=True)),
         "gradient": tables[0],
         "hessian": tables[1],
         "differenced": [name for name in found if name not in own] if order else None,
         "mismatches": None if mismatches is None else [asdict(one) for one in mismatches],
-        "seconds": probe.run.seconds[0],
+        "seconds": checker.run.seconds[0],
     }
     if as_json:
         print_json(report)

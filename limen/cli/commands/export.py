@@ -1,3 +1,5 @@
+"""``limen export``: a folder's runs as a table."""
+
 from pathlib import Path
 from typing import Annotated
 

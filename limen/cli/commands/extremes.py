@@ -1,3 +1,5 @@
+"""``limen extremes``: a GEV distribution from a dated series."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -8,16 +10,21 @@ from limen.cli import arguments
 Column = Annotated[
     str | None, typer.Option(metavar="NAME", help="The values, if several columns hold numbers.")
 ]
+"""The option that names a series' column of values."""
 Time = Annotated[str | None, typer.Option(metavar="NAME", help="The dates, if they are not found.")]
+"""The option that names a series' column of dates."""
 Order = Annotated[
     str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, if the dates leave it open.")
 ]
+"""The option that gives the order of day, month and year."""
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="point or comma, if values such as 7.689 leave it open.")
 ]
+"""The option that gives the decimal mark."""
 Zone = Annotated[
     str | None, typer.Option(metavar="Z", help="Of times that state none: UTC, +01:00, Europe/Oslo.")
 ]
+"""The option that gives the time zone."""
 
 
 def command(
@@ -57,7 +64,7 @@ def command(
     from limen.api import extremes_options
     from limen.api.extremes import analyse, with_measurements
     from limen.engine.tables.series import Hints
-    from limen.report.extremes_formatting import in_words
+    from limen.report.extremes_formatting import summary
     from limen.report.extremes_page import write_page
 
     extremes_options.check_numbers(first_month, coverage, years)
@@ -80,5 +87,5 @@ def command(
     if as_json:
         arguments.print_json(found)
     else:
-        print(in_words(found))
+        print(summary(found))
     raise typer.Exit(0 if found["converged"] else 3)

@@ -1,3 +1,5 @@
+"""``limen init``: a starter study."""
+
 import shlex
 from pathlib import Path
 from typing import Annotated

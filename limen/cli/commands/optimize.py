@@ -1,3 +1,5 @@
+"""``limen optimize``: reliability-based design optimisation (RBDO)."""
+
 from limen.cli import arguments
 
 

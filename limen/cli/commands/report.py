@@ -1,3 +1,5 @@
+"""``limen report``: write a folder's report again."""
+
 from limen.cli.arguments import Folder
 
 

@@ -1,3 +1,5 @@
+"""``limen run``: a study's probability of failure."""
+
 from limen.cli import arguments
 
 

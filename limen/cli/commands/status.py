@@ -1,3 +1,5 @@
+"""``limen status``: a folder's state and its latest estimate."""
+
 from limen.cli.arguments import AsJson, Folder, print_json
 
 

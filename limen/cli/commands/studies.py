@@ -1,3 +1,5 @@
+"""``limen studies``: the bundled studies."""
+
 from limen.cli.arguments import AsJson, print_json
 
 

@@ -1,3 +1,5 @@
+"""``limen sweep``: the probability of failure at several values of one key."""
+
 from typing import Annotated
 
 import typer

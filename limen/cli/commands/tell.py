@@ -1,3 +1,5 @@
+"""``limen tell``: take back a person's results."""
+
 from pathlib import Path
 from typing import Annotated
 

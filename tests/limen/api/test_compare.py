@@ -18,7 +18,7 @@ LEVELS = {
     "good": (f"1.1 * ({TOP}) + 0.05 * sin(b)", 0.01),
     "blind": ("sin(40 * b)", 0.005),
     "rough": (f"{TOP} + 0.5 * b", 0.05),
-    "dear": (TOP, 0.9),
+    "expensive": (TOP, 0.9),
     "top": (TOP, 1),
 }
 
@@ -52,7 +52,7 @@ def test_a_larger_pilot_and_a_run_reuse_its_runs(cli):
     where = written("good", "top")
     assert "keep: it follows" in cli("compare", *where).out
     assert cli("status", "run", "--json").json["state"] == "pilot"
-    assert "only the pilot" in cli("status", "run").out
+    assert "only the runs of 'limen compare'" in cli("status", "run").out
     assert cli("compare", *where, "--points", 17, "--json").json["calls"] == {"good": 17, "top": 17}
     ran = cli("run", *where, "--set", "method.name=mf4", "--set", "method.estimator=form", "--json").json
     assert 20 < ran["calls"]["top"] <= 23

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import limen
-from tests.limen.test_manual import follow, page
+from tests.test_manual import follow, page
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format_1_design"
 STUDY = """
@@ -170,7 +170,7 @@ def test_a_study_with_no_design(cli):
 
 
 @pytest.mark.parametrize(
-    ("law", "keep", "std"),
+    ("distribution", "keep", "std"),
     [
         (limen.Gumbel(mean=10, std=1), {}, 1),
         (limen.Weibull(mean=10, cov=0.1), {}, 2),
@@ -179,9 +179,9 @@ def test_a_study_with_no_design(cli):
         (stats.logistic(10, 3**0.5 / 3.141592653589793), {"keep": "cov"}, 2),
     ],
 )
-def test_a_designed_mean_keeps_its_scatter(law, keep, std):
+def test_a_designed_mean_keeps_its_scatter(distribution, keep, std):
     design = {"objective": "x", "variables": {"x": {"lower": 5, "upper": 30, **keep}}}
-    study = limen.Study(variables={"x": law}, model="x - 1", design=design)
+    study = limen.Study(variables={"x": distribution}, model="x - 1", design=design)
     assert study.at({"x": 15}).at({"x": 20}).variables["x"].moments == pytest.approx((20, std))
 
 

@@ -29,16 +29,16 @@ def test_half_years_give_levels_in_years_and_a_variable_that_a_study_reads(cli):
     found, halves = ended.json, DAYS.astype("datetime64[M]").astype(int) // 6
     maxima = [HEIGHTS[halves == half].max() for half in np.unique(halves)]
     assert (ended.code, [block["maximum"] for block in found["blocks"]]) == (0, maxima)
-    law = stats.genextreme(*stats.genextreme.fit(maxima, 0.1, loc=4.6, scale=0.3))
+    gev = stats.genextreme(*stats.genextreme.fit(maxima, 0.1, loc=4.6, scale=0.3))
     (level,) = found["return_levels"]
-    assert 1 - law.cdf(level["level"]) ** 2 == pytest.approx(1 / 50, rel=0.01)
+    assert 1 - gev.cdf(level["level"]) ** 2 == pytest.approx(1 / 50, rel=0.01)
     assert (found["comparison"]["pairs"], found["comparison"]["bias"]) == (99, pytest.approx(-0.25))
 
     toml = found["variable"]["toml"]
     assert "in 20 years" in toml
     Path("study.toml").write_text(f'[variables]\n{toml}\n[[fidelities]]\nformula = "9 - Höhe_b"', "utf-8")
     quantiles = limen.load_study("study.toml").variables["Höhe_b"].from_standard(np.array([0.0, 2.0]))
-    assert quantiles == pytest.approx(law.ppf(stats.norm.cdf([0, 2]) ** (1 / 40)), rel=1e-3)
+    assert quantiles == pytest.approx(gev.ppf(stats.norm.cdf([0, 2]) ** (1 / 40)), rel=1e-3)
 
     page = Path(found["report"])
     assert "<b>" not in page.read_text("utf-8") and page.read_text("utf-8").count("<figure>") == 4

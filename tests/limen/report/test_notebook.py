@@ -45,10 +45,10 @@ def test_a_moved_folder_loads_and_predicts_with_no_solver(result):
     assert result.predict(result.samples)["g"].mean == pytest.approx(result.samples["g"].to_numpy(), abs=0.02)
 
 
-def test_a_scipy_law_comes_back_from_the_folder(result):
-    law, u = recorded_study(RunFolder(result.folder).manifest()).variables["s"], np.linspace(-5, 5, 37)
-    assert law.from_standard(u) == pytest.approx(VARIABLES["s"].ppf(stats.norm.cdf(u)), rel=1e-5)
-    assert law.moments == pytest.approx((VARIABLES["s"].mean(), VARIABLES["s"].std()), rel=1e-6)
+def test_a_scipy_distribution_comes_back_from_the_folder(result):
+    marginal, u = recorded_study(RunFolder(result.folder).manifest()).variables["s"], np.linspace(-5, 5, 37)
+    assert marginal.from_standard(u) == pytest.approx(VARIABLES["s"].ppf(stats.norm.cdf(u)), rel=1e-5)
+    assert marginal.moments == pytest.approx((VARIABLES["s"].mean(), VARIABLES["s"].std()), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,29 @@
-"""What the report says of a search for a design."""
+"""What the report says of reliability-based design optimisation (RBDO)."""
 
 from typing import Any
 
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.design import Design
-from limen.report import design_charts, optimum_formatting
+from limen.report import optimum_formatting, rbdo_charts
 from limen.report.chart import thinned
-from limen.report.evidence import Work
+from limen.report.evidence import FolderContents
 from limen.report.tables import Table, capped
 from limen.report.verdict import Verdict, judged
 from limen.results.folder_state import state
 from limen.results.manifest import recorded_study
 from limen.results.optimum import CHECK, SHORTFALL, OptimumData
 
-_MOST_COLUMNS, _MOST_STEPS = 8, 60
+_MOST_COLUMNS = 8
+"""The design variables that fit across the table of the history."""
+_MOST_STEPS = 60
+"""A longer history is thinned in the table; the charts show every step."""
 
 
-def design_page(optimum: OptimumData) -> tuple[Work, dict[str, Any]]:
+def rbdo_page(optimum: OptimumData) -> tuple[FolderContents, dict[str, Any]]:
+    """The folder's contents, and the values that ``design.html`` needs beyond those of every report."""
     folder = RunFolder.existing(optimum.folder)
     manifest = folder.manifest() or {}
-    work = Work(recorded_study(manifest), manifest, state(folder), folder.runs())
+    work = FolderContents(recorded_study(manifest), manifest, state(folder), folder.runs())
     design = work.study.design
     assert design is not None
     return work, {
@@ -36,7 +40,7 @@ def design_page(optimum: OptimumData) -> tuple[Work, dict[str, Any]]:
         ],
         "checked": any(own["check"] for own in optimum.limit_states.values())
         and (folder.path / CHECK / "report.html").is_file(),
-        "charts": design_charts.charts(optimum, design),
+        "charts": rbdo_charts.charts(optimum, design),
         "history": _history(optimum),
     }
 

@@ -1,4 +1,4 @@
-"""The charts of a search for a design, each against the runs that it had used."""
+"""The charts of an RBDO search, each against the runs that it had used."""
 
 from collections.abc import Mapping
 
@@ -14,6 +14,7 @@ _RUNS = Axis("solver runs")
 
 
 def charts(optimum: OptimumData, design: Design) -> list[Chart]:
+    """The histories of the objective, the design variables, β and the constraints."""
     if not optimum.history:
         return []
     runs = _column(optimum, "runs")
@@ -45,6 +46,7 @@ def charts(optimum: OptimumData, design: Design) -> list[Chart]:
 
 
 def objective(optimum: OptimumData) -> Chart:
+    """The objective at each step, marked as feasible or not."""
     runs, values, met = (
         _column(optimum, "runs"),
         _column(optimum, "objective"),
