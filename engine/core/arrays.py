@@ -6,5 +6,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+"""A NumPy array of any type. Each docstring gives the shape."""
 Columns = Mapping[str, Array]
 """Arrays of one length, by name."""

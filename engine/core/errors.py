@@ -5,11 +5,19 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The study, a file or an argument is wrong. The command line exits 2."""
+    """The study, a file or an argument is wrong. The command line exits with code 2.
+
+    Args:
+        *args: The message, which names the key or the file and quotes the wrong value.
+    """
 
 
 class SolverError(RuntimeError):
-    """The solver gives no usable result, so the study cannot go on. The command line exits 1."""
+    """The solver gives no usable result, so the study cannot go on. The command line exits with code 1.
+
+    Args:
+        *args: The message, which says how the solver's runs failed.
+    """
 
 
 def quoted(value: object, limit: int = 120) -> str:

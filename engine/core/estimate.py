@@ -7,10 +7,18 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Estimate:
+    """A probability of failure, and how far it can be trusted.
+
+    Attributes:
+        pf: The probability, or None while there is no estimate.
+        interval: Its 95% interval, if the method gives one.
+        converged: Whether the method has met its stopping rule.
+        reason: Why the method stopped.
+        details: Plain data that belongs to one method.
+    """
+
     pf: float | None = None
     interval: tuple[float, float] | None = None
-    """At 95%."""
     converged: bool = False
     reason: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Plain data that belongs to one method."""

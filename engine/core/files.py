@@ -19,7 +19,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """A reader finds the old content or the new, never a part."""
+    """Replaces a file so that a reader finds the old content or the new, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with draft.open("wb") as file:
@@ -44,4 +44,5 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Writes ``value`` atomically, as strict JSON."""
     write_atomically(path, json.dumps(plain(value), indent=1).encode() + b"\n")

@@ -1,4 +1,4 @@
-"""Between a method and the coordinator."""
+"""What passes between a method and the coordinator: requests for runs, and the outcome."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,12 +15,15 @@ UNASKED = -1
 
 @dataclass(frozen=True)
 class Request:
+    """Points at which a method wants one fidelity to be run."""
+
     fidelity: str
     points: Array
     """Shape (n, d), over ``study.solver_inputs``, in physical units."""
     tickets: Array
     """Shape (n,): the method's own numbers, which come back with the results."""
     controls: Mapping[str, float] = field(default_factory=dict)
+    """Further keywords for the solver, such as a mesh size or an order of derivatives."""
     attempt: int = 0
     """How many attempts at these points have already failed."""
 
@@ -43,7 +46,10 @@ class Outcome:
 
 
 class Method(Protocol):
-    """The coordinator calls these one at a time, though not always from the same thread."""
+    """A reliability method, which asks for runs and is told their results.
+
+    The coordinator makes one call at a time, though not always from the same thread.
+    """
 
     @property
     def so_far(self) -> Estimate:

@@ -11,6 +11,7 @@ from limen.engine.core.arrays import Array, Columns
 from limen.engine.core.errors import advice
 
 OK = "ok"
+"""The run gave every output that the study needs."""
 ERROR = "error"
 """The solver raised, or ended badly."""
 INVALID = "invalid"
@@ -18,6 +19,7 @@ INVALID = "invalid"
 MISSING = "missing"
 """The solver did not return an output that the study needs."""
 TIMEOUT = "timeout"
+"""The run was ended at its fidelity's time limit."""
 LOST = "lost"
 """The worker's machine went away, or a file changed under the run. It tells nothing of the point."""
 REFUSED = "refused"
@@ -29,8 +31,11 @@ FORMAT_1 = "format 1"
 """The origin of a run that was stored in format 1, when Limen could misread a solver."""
 
 TEXT_FIELDS = ("task", "fidelity", "solver", "state", "message", "worker", "origin")
+"""The columns of ``Runs`` that hold strings."""
 NUMBER_FIELDS = ("attempt", "started", "seconds")
+"""The columns of ``Runs`` that hold numbers."""
 GROUP_FIELDS = ("inputs", "controls", "outputs", "requested")
+"""The fields of ``Runs`` that hold a column for each of several names."""
 
 
 def repeated(text: str, count: int) -> Array:
@@ -82,10 +87,12 @@ class Runs:
 
     @property
     def ok(self) -> Array:
+        """A mask (n,) of the good runs."""
         return np.asarray(self.state == OK, dtype=bool)
 
     @property
     def imported(self) -> Array:
+        """A mask (n,) of the runs that were brought in from elsewhere."""
         return np.asarray(self.task == IMPORTED, dtype=bool)
 
     def points(self, names: Sequence[str]) -> Array:
@@ -110,9 +117,11 @@ class Runs:
         return replace(self, inputs={**self.inputs, **given}, requested=requested)
 
     def output(self, name: str) -> Array:
+        """One output, of shape (n,). It is NaN in the runs that lack it."""
         return self.outputs[name] if name in self.outputs else np.full(len(self), np.nan)
 
     def take(self, rows: Array | slice) -> "Runs":
+        """The runs that a mask, an array of indices or a slice picks."""
         parts: dict[str, Any] = {key: getattr(self, key)[rows] for key in TEXT_FIELDS + NUMBER_FIELDS}
         for key in GROUP_FIELDS:
             parts[key] = {name: column[rows] for name, column in getattr(self, key).items()}
@@ -129,11 +138,13 @@ class Runs:
 
     @staticmethod
     def join(batches: Sequence["Runs"]) -> "Runs":
+        """All the runs of ``batches``, in order, with every column that any of them has."""
         if len(batches) == 1:
             return batches[0]
         parts: dict[str, Any] = {}
         for key in TEXT_FIELDS + NUMBER_FIELDS:
-            empty = np.empty(0, dtype=object if key in TEXT_FIELDS else int if key == "attempt" else float)
+            number_type = int if key == "attempt" else float
+            empty = np.empty(0, dtype=object if key in TEXT_FIELDS else number_type)
             parts[key] = np.concatenate([empty, *(getattr(batch, key) for batch in batches)])
         for key in GROUP_FIELDS:
             groups = [(getattr(batch, key), len(batch)) for batch in batches]

@@ -27,6 +27,7 @@ def system_path(path: Path) -> Path:
 
 
 def read_bytes(path: Path, most: int) -> bytes:
+    """The content of a file. Raises ``InputError`` if it cannot be read, or has over ``most`` bytes."""
     try:
         with system_path(path).open("rb") as file:
             check_limit(os.fstat(file.fileno()).st_size, most, "bytes")
@@ -38,7 +39,10 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """By its byte-order mark, else UTF-16 or UTF-8, else Windows-1252. Every line ends in a newline alone."""
+    """The text of a file, with every line ending in a newline alone.
+
+    The encoding is that of its byte-order mark, else UTF-16 or UTF-8, else Windows-1252.
+    """
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), _unmarked(data))
     try:
         text = data.decode(encoding)

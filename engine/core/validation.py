@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -19,9 +19,13 @@ def _not_boolean(value: object) -> object:
 
 
 Positive = Annotated[float, BeforeValidator(_not_boolean), Field(gt=0)]
+"""A number above 0. Like the three below, it refuses true and false."""
 Fraction = Annotated[float, BeforeValidator(_not_boolean), Field(gt=0, lt=1)]
+"""A number strictly between 0 and 1."""
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+"""A whole number from 0."""
 PositiveCount = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
+"""A whole number from 1."""
 
 
 class Settings(BaseModel):
@@ -89,6 +93,12 @@ def check_keys(table: Mapping[str, object], known: list[str]) -> None:
     for key, value in table.items():
         if key not in known:
             raise InputError(f"unknown key {quoted(key)} (set to {quoted(value)}). {advice(key, known)}")
+
+
+def check_choice(key: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a ``value`` of ``key`` that is not among ``choices``, and suggest the nearest."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{key} = {quoted(value)} is not known. {advice(value, choices)}")
 
 
 def finite_number(key: str, value: object) -> float:

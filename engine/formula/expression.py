@@ -23,6 +23,13 @@ Step = float | str | Apply
 
 @dataclass(frozen=True)
 class Expression:
+    """A formula that can be evaluated on numbers or arrays.
+
+    Attributes:
+        text: The formula as it was typed.
+        steps: Its numbers, names and operations, in postfix order.
+    """
+
     text: str
     steps: tuple[Step, ...]
 
@@ -30,6 +37,12 @@ class Expression:
     def names(self) -> tuple[str, ...]:
         """The names that it reads, in order of first use."""
         return tuple(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
+
+    @property
+    def last_operation(self) -> str | None:
+        """The operation that gives its value, or None for a bare number or name."""
+        last = self.steps[-1]
+        return last.operation if isinstance(last, Apply) else None
 
     def __call__(
         self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS

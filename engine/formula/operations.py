@@ -26,6 +26,7 @@ COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+"""NumPy's test for each comparison operator."""
 
 FUNCTIONS: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "abs"), (1, 1)),
@@ -54,3 +55,4 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": lambda *values: reduce(np.maximum, values),
     "where": _where,
 }
+"""What each operator and function computes. A comparison gives 1, 0 or NaN."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import NoReturn
 
 from limen.engine.core import limits
@@ -11,6 +12,7 @@ from limen.engine.formula.expression import Apply, Expression, Step
 from limen.engine.formula.operations import COMPARISONS, FUNCTIONS
 
 NAME = re.compile(r"[^\W\d]\w*")
+"""The name of a variable or an output: letters of any alphabet, digits and underscores, no digit first."""
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _PRINTED = {"\u2212": "-", "\u2013": "-", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">="}
@@ -44,6 +46,8 @@ def parse_outputs(text: str) -> dict[str, Expression]:
 
 
 class _Parser:
+    """Has a method for each rule of the grammar, which reads tokens and appends their ``steps``."""
+
     def __init__(self, text: str) -> None:
         with located("formula"):
             limits.check_limit(len(text), limits.FORMULA_CHARACTERS, "characters")
@@ -91,17 +95,16 @@ class _Parser:
                 self.fail("comparisons do not chain; write (a < b) * (b < c)")
 
     def sum(self) -> None:
-        self.product()
-        while self.peek() in ("+", "-"):
-            symbol = self.take()
-            self.product()
-            self.steps.append(Apply(symbol, 2))
+        self.left_associative(("+", "-"), self.product)
 
     def product(self) -> None:
-        self.factor()
-        while self.peek() in ("*", "/"):
+        self.left_associative(("*", "/"), self.factor)
+
+    def left_associative(self, symbols: tuple[str, ...], operand: Callable[[], None]) -> None:
+        operand()
+        while self.peek() in symbols:
             symbol = self.take()
-            self.factor()
+            operand()
             self.steps.append(Apply(symbol, 2))
 
     def factor(self) -> None:

@@ -18,7 +18,7 @@ class Distribution(Marginal):
     """Give ``mean`` with ``std`` or ``cov``, or else the family's own parameters.
 
     ``truncate=(low, high)`` cuts any family; so do ``lower`` and ``upper`` where they are not the
-    family's own. Moments describe the law before it is cut.
+    family's own. Moments describe the distribution before it is cut.
     """
 
     own: ClassVar[tuple[str, ...]] = ()
@@ -37,14 +37,15 @@ class Distribution(Marginal):
                 raise InputError(f"{key} = {quoted(given[key])} should be greater than 0.")
         try:
             self.parameters = self._resolve(numbers)
-            law = self._law(**self.parameters)
+            frozen = self._scipy_distribution(**self.parameters)
         except ArithmeticError:
             raise InputError(f"{self!r} is outside the range of floating-point numbers.") from None
-        if not law.ppf(0.01) < law.ppf(0.99) < math.inf:
+        if not frozen.ppf(0.01) < frozen.ppf(0.99) < math.inf:
             raise InputError(f"{self!r} has no usable spread. Write a constant as a plain number.")
-        super().__init__(law, *limits)
+        super().__init__(frozen, *limits)
 
     def _take_limits(self, given: dict[str, Any]) -> tuple[float, float]:
+        """Removes the keys that truncate from ``given``, and returns the two ends."""
         ends = {"lower": -math.inf, "upper": math.inf}
         keys = [key for key in ends if key in given and key not in (*self.own, *self.fixed)]
         if "truncate" in given:
@@ -57,6 +58,7 @@ class Distribution(Marginal):
         return ends["lower"], ends["upper"]
 
     def _resolve(self, numbers: dict[str, float]) -> dict[str, float]:
+        """The family's own parameters, from whichever form was given."""
         fixed = {}
         for key, default in self.fixed.items():
             if (value := numbers.pop(key, default)) is None:
@@ -65,7 +67,7 @@ class Distribution(Marginal):
         if set(numbers) in ({"mean", "std"}, {"mean", "cov"}):
             mean = numbers["mean"]
             if "cov" in numbers and mean == 0:
-                raise InputError(f"cov = {numbers['cov']:g} gives no deviation when mean = 0. Give std.")
+                raise InputError(f"cov = {numbers['cov']:g} gives no std when mean = 0. Give std.")
             std = numbers.get("std") or numbers["cov"] * abs(mean)
             return fixed | self._from_moments(mean, std, **fixed)
         if numbers and set(numbers) == set(self.own):
@@ -75,12 +77,15 @@ class Distribution(Marginal):
         raise InputError(f"a {self.family} distribution takes {forms}; found {found}.")
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> dict[str, float]:
+        """The family's own parameters that give this mean and standard deviation."""
         raise NotImplementedError
 
-    def _law(self, **parameters: float) -> Any:
+    def _scipy_distribution(self, **parameters: float) -> Any:
+        """The frozen ``scipy.stats`` distribution, before any truncation."""
         raise NotImplementedError
 
     def _closed_form(self, u: Array, **parameters: float) -> Array:
+        """x = F⁻¹(Φ(u)) without truncation. A family that has no closed form leaves it to SciPy."""
         return super().from_standard(u)
 
     @property

@@ -1,4 +1,4 @@
-"""The named distributions. ``location`` shifts those that start at zero."""
+"""The named distributions. Each inverts its own F where it can, so that both tails keep their digits."""
 
 import math
 from typing import Any, ClassVar
@@ -11,7 +11,9 @@ from limen.engine.core.errors import InputError
 from limen.engine.inputs.distribution import Distribution, require_order
 
 Parameters = dict[str, float]
+"""A distribution's parameters, by name."""
 Fixed = dict[str, float | None]
+"""The defaults of the parameters that go with the moments too. None marks one that is required."""
 
 
 def _unit_exponential(u: Array) -> Array:
@@ -20,8 +22,11 @@ def _unit_exponential(u: Array) -> Array:
 
 
 def _excess(mean: float, location: float) -> float:
+    """The mean of x - location, which must be positive."""
     if mean <= location:
-        raise InputError(f"mean = {mean:g} should be greater than {location:g}, where this law starts.")
+        raise InputError(
+            f"mean = {mean:g} should be greater than {location:g}, where the distribution starts."
+        )
     return mean - location
 
 
@@ -32,12 +37,21 @@ def _positive_shape(shape: float) -> float:
 
 
 class Normal(Distribution):
-    """``Normal(mean=, std=)`` or ``Normal(mean=, cov=)``."""
+    """The normal distribution. Give ``mean`` with ``std`` or ``cov``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
         return {"mean": mean, "std": std}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.norm(p["mean"], p["std"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -45,7 +59,21 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
-    """By moments, or by ``mu`` and ``sigma``: the mean and deviation of ln(x - location)."""
+    """The lognormal distribution: ln(x - location) is normal.
+
+    Give ``mean`` with ``std`` or ``cov``, or else ``mu`` and ``sigma``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        mu: The mean of ln(x - location).
+        sigma: The standard deviation of ln(x - location).
+        location: Where the distribution starts; 0 by default.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     own = ("mu", "sigma")
     fixed: ClassVar[Fixed] = {"location": 0.0}
@@ -55,7 +83,7 @@ class Lognormal(Distribution):
         variance = math.log1p((std / excess) ** 2)
         return {"mu": math.log(excess) - variance / 2, "sigma": math.sqrt(variance)}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.lognorm(p["sigma"], p["location"], math.exp(p["mu"]))
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -63,14 +91,23 @@ class Lognormal(Distribution):
 
 
 class Uniform(Distribution):
-    """By moments, or by ``lower`` and ``upper``."""
+    """The uniform distribution. Give ``mean`` with ``std`` or ``cov``, or else ``lower`` and ``upper``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        lower: The least value.
+        upper: The greatest value.
+        truncate: The pair (low, high) to truncate to. Either may be infinite.
+    """
 
     own = ("lower", "upper")
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
         return {"lower": mean - math.sqrt(3) * std, "upper": mean + math.sqrt(3) * std}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         require_order(lower=p["lower"], upper=p["upper"])
         return stats.uniform(p["lower"], p["upper"] - p["lower"])
 
@@ -80,7 +117,20 @@ class Uniform(Distribution):
 
 
 class Gumbel(Distribution):
-    """Of maxima: F = exp(-exp(-(x - location)/scale)). By moments, or by those two."""
+    """The Gumbel distribution of maxima: F = exp(-exp(-(x - location)/scale)).
+
+    Give ``mean`` with ``std`` or ``cov``, or else ``location`` and ``scale``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        location: The mode.
+        scale: The scale, which is std √6/π.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     own = ("location", "scale")
 
@@ -88,7 +138,7 @@ class Gumbel(Distribution):
         scale = std * math.sqrt(6) / math.pi
         return {"location": mean - np.euler_gamma * scale, "scale": scale}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.gumbel_r(p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -96,7 +146,21 @@ class Gumbel(Distribution):
 
 
 class Weibull(Distribution):
-    """F = 1 - exp(-((x - location)/scale)^shape). By moments, or by ``shape`` and ``scale``."""
+    """The Weibull distribution: F = 1 - exp(-((x - location)/scale)^shape).
+
+    Give ``mean`` with ``std`` or ``cov``, or else ``shape`` and ``scale``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        shape: The Weibull modulus, above 0.
+        scale: The 63.2% quantile of x - location.
+        location: Where the distribution starts; 0 by default.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     own = ("shape", "scale")
     fixed: ClassVar[Fixed] = {"location": 0.0}
@@ -106,12 +170,13 @@ class Weibull(Distribution):
         if not 1e-5 <= std / excess <= 1e3:
             raise InputError(f"a Weibull cov of {std / excess:g} should be between 1e-5 and 1000.")
         target = math.log1p((std / excess) ** 2)
+        # With t = 1/shape, 1 + cov² = Γ(1 + 2t)/Γ(1 + t)².
         inverse = optimize.brentq(
             lambda t: special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t) - target, 1e-6, 50, xtol=1e-16
         )
         return {"shape": 1 / inverse, "scale": excess / math.gamma(1 + inverse)}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.weibull_min(_positive_shape(p["shape"]), p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -119,7 +184,20 @@ class Weibull(Distribution):
 
 
 class Exponential(Distribution):
-    """By ``rate`` or by ``mean`` alone. A mean with a deviation starts the law at mean - std."""
+    """The exponential distribution: F = 1 - exp(-rate (x - location)).
+
+    Give ``rate``, or ``mean`` alone, or ``mean`` with ``std`` or ``cov``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        rate: The reciprocal of the standard deviation.
+        location: Where the distribution starts; 0 by default. ``std`` or ``cov`` sets it to mean - std.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     own = ("rate",)
     fixed: ClassVar[Fixed] = {"location": 0.0}
@@ -128,13 +206,13 @@ class Exponential(Distribution):
         if set(numbers) - {"location"} == {"mean"}:
             numbers["rate"] = 1 / _excess(numbers.pop("mean"), numbers.get("location", 0.0))
         elif "location" in numbers and {"std", "cov"} & set(numbers):
-            raise InputError(f"location = {numbers['location']:g} is already set by the mean and deviation.")
+            raise InputError(f"location = {numbers['location']:g} is already set by the mean and std.")
         return super()._resolve(numbers)
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
         return {"rate": 1 / std, "location": mean - std}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.expon(p["location"], 1 / p["rate"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -145,7 +223,21 @@ class Exponential(Distribution):
 
 
 class Gamma(Distribution):
-    """By moments, or by ``shape`` and ``scale``."""
+    """The gamma distribution, with density ∝ t^(shape - 1) exp(-t) at t = (x - location)/scale.
+
+    Give ``mean`` with ``std`` or ``cov``, or else ``shape`` and ``scale``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        shape: The shape, above 0.
+        scale: The scale, such that mean = location + shape scale.
+        location: Where the distribution starts; 0 by default.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
+    """
 
     own = ("shape", "scale")
     fixed: ClassVar[Fixed] = {"location": 0.0}
@@ -154,12 +246,25 @@ class Gamma(Distribution):
         excess = _excess(mean, fixed["location"])
         return {"shape": (excess / std) ** 2, "scale": std**2 / excess}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.gamma(_positive_shape(p["shape"]), p["location"], p["scale"])
 
 
 class Beta(Distribution):
-    """On ``[lower, upper]``, by default [0, 1]. By moments, or by ``alpha`` and ``beta``."""
+    """The beta distribution, with density ∝ (x - lower)^(alpha - 1) (upper - x)^(beta - 1).
+
+    Give ``mean`` with ``std`` or ``cov``, or else ``alpha`` and ``beta``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        alpha: The shape at the lower end, above 0.
+        beta: The shape at the upper end, above 0.
+        lower: The least value; 0 by default.
+        upper: The greatest value; 1 by default.
+        truncate: The pair (low, high) to truncate to. Either may be infinite.
+    """
 
     own = ("alpha", "beta")
     fixed: ClassVar[Fixed] = {"lower": 0.0, "upper": 1.0}
@@ -174,15 +279,27 @@ class Beta(Distribution):
         total, share = (most / std) ** 2 - 1, (mean - lower) / (upper - lower)
         return {"alpha": total * share, "beta": total * (1 - share)}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         require_order(lower=p["lower"], upper=p["upper"])
         return stats.beta(p["alpha"], p["beta"], p["lower"], p["upper"] - p["lower"])
 
 
 class GEV(Distribution):
-    """F = exp(-(1 + shape (x - location)/scale)^(-1/shape)); a positive ``shape`` is a heavy upper tail.
+    """The generalised extreme value distribution: F = exp(-(1 + shape (x - location)/scale)^(-1/shape)).
 
-    Give ``shape`` with the moments, or with ``location`` and ``scale``. SciPy's shape has the other sign.
+    Always give ``shape``. Add ``mean`` with ``std`` or ``cov``, which needs a shape below 0.5, or else
+    ``location`` and ``scale``.
+
+    Args:
+        mean: The mean, before any truncation.
+        std: The standard deviation, which goes with ``mean``.
+        cov: The coefficient of variation, std/|mean|, in place of ``std``.
+        shape: Positive for a heavy upper tail, and 0 for a Gumbel. SciPy's shape has the other sign.
+        location: The value at which F = 1/e.
+        scale: The scale, above 0.
+        lower: Truncates the distribution below this value.
+        upper: Truncates the distribution above this value.
+        truncate: The pair (lower, upper), in place of those two.
     """
 
     own = ("location", "scale")
@@ -190,12 +307,12 @@ class GEV(Distribution):
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
         if fixed["shape"] >= 0.5:
-            raise InputError(f"shape = {fixed['shape']:g} has no deviation. Give location and scale.")
+            raise InputError(f"shape = {fixed['shape']:g} has no finite std. Give location and scale.")
         unit = stats.genextreme(-fixed["shape"])
         scale = std / float(unit.std())
         return {"location": mean - scale * float(unit.mean()), "scale": scale}
 
-    def _law(self, **p: float) -> Any:
+    def _scipy_distribution(self, **p: float) -> Any:
         return stats.genextreme(-p["shape"], p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
@@ -206,3 +323,4 @@ FAMILIES: dict[str, type[Distribution]] = {
     family.__name__.lower(): family
     for family in (Normal, Lognormal, Uniform, Gumbel, Weibull, Exponential, Gamma, Beta, GEV)
 }
+"""Each family, by its name in a study file."""

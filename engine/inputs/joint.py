@@ -1,4 +1,4 @@
-"""All the random variables together."""
+"""The joint distribution of the random variables, and the Nataf transform to standard normal space."""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,6 +13,13 @@ class Inputs:
     """Marginals joined by a normal copula: x = F⁻¹(Φ(z)) with z = L u, and u independent standard normal.
 
     Points are rows, of shape (n, d), with columns in the order of ``names``.
+
+    Args:
+        marginals: Each variable's distribution, by name.
+        correlation: The correlation matrix of z, of shape (d, d). None makes the variables independent.
+
+    Attributes:
+        factor: L, the lower Cholesky factor of ``correlation``.
     """
 
     def __init__(self, marginals: Mapping[str, Marginal], correlation: Array | None = None) -> None:
@@ -24,6 +31,7 @@ class Inputs:
         self.factor = self.correlation if self.independent else np.linalg.cholesky(self.correlation)
 
     def to_physical(self, u: Array) -> Array:
+        """The physical points (n, d) of points ``u`` (n, d) in standard normal space."""
         z = u if self.independent else u @ self.factor.T
         x = np.empty(z.shape, order="F")
         for i, marginal in enumerate(self.marginals.values()):
@@ -31,24 +39,27 @@ class Inputs:
         return x
 
     def to_scores(self, x: Array) -> Array:
-        """z: each variable's own normal score, still correlated."""
+        """The normal scores z = Φ⁻¹(F(x)) of physical points ``x`` (n, d). They are still correlated."""
         z = np.empty(x.shape)
         for i, marginal in enumerate(self.marginals.values()):
             z[:, i] = marginal.to_standard(x[:, i])
         return z
 
     def to_standard(self, x: Array) -> Array:
+        """The points u = L⁻¹ z in standard normal space, for physical points ``x`` (n, d)."""
         z = self.to_scores(x)
         return z if self.independent else solve_triangular(self.factor, z.T, lower=True).T
 
     def positions(self, names: Sequence[str]) -> list[int]:
+        """The column of each of these variables."""
         index = {name: i for i, name in enumerate(self.names)}
         return [index[name] for name in names]
 
     def subset(self, names: Sequence[str]) -> "Inputs":
-        """The joint law of some of the variables."""
+        """The joint distribution of some of the variables."""
         kept = self.positions(names)
         return Inputs({name: self.marginals[name] for name in names}, self.correlation[np.ix_(kept, kept)])
 
     def columns(self, x: Array) -> dict[str, Array]:
+        """Points ``x`` (n, d) as a column (n,) for each variable."""
         return {name: x[:, i] for i, name in enumerate(self.names)}

@@ -10,13 +10,19 @@ from scipy.special import ndtr, ndtri
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 
-_REACH = 37.0  # Φ(-37) is about the smallest normal float64.
+_LARGEST_U = 37.0
+"""Φ(-37) is close to the smallest normal float64."""
 
 
 class Marginal:
-    """A frozen ``scipy.stats`` law, cut to ``[lower, upper]``.
+    """The distribution of one random variable, with its isoprobabilistic transform.
 
-    Each tail goes through its own function (``ppf`` or ``isf``): 1 - Φ(u) has no digits left at u = 8.
+    Each tail goes through its own function (``ppf`` or ``isf``), since 1 - Φ(u) has no digits left at u = 8.
+
+    Args:
+        law: A frozen ``scipy.stats`` distribution.
+        lower: Where it is truncated below.
+        upper: Where it is truncated above.
     """
 
     def __init__(self, law: Any, lower: float = -math.inf, upper: float = math.inf) -> None:
@@ -36,8 +42,8 @@ class Marginal:
         return str(getattr(getattr(self.law, "dist", None), "name", "custom"))
 
     def from_standard(self, u: Array) -> Array:
-        """x = F⁻¹(Φ(u))."""
-        u = np.clip(np.asarray(u, dtype=float), -_REACH, _REACH)
+        """x = F⁻¹(Φ(u)), for ``u`` of any shape."""
+        u = np.clip(np.asarray(u, dtype=float), -_LARGEST_U, _LARGEST_U)
         below, above = self._below + self._mass * ndtr(u), self._above + self._mass * ndtr(-u)
         left = below <= above
         x = np.empty_like(u)
@@ -50,9 +56,10 @@ class Marginal:
         below = cdf - self._below if self._below < 0.5 else self._above + self._mass - sf
         above = sf - self._above if self._above < 0.5 else self._below + self._mass - cdf
         tail = ndtri(np.clip(np.minimum(below, above) / self._mass, 0, 1))
-        return np.clip(np.where(below <= above, tail, -tail), -_REACH, _REACH)
+        return np.clip(np.where(below <= above, tail, -tail), -_LARGEST_U, _LARGEST_U)
 
     def quantile(self, probability: float) -> float:
+        """The value x at which F(x) = ``probability``, after any truncation."""
         return float(self.from_standard(np.array([ndtri(probability)]))[0])
 
     @cached_property
@@ -71,31 +78,32 @@ class Marginal:
         return self.moments[0] if math.isfinite(self.moments[0]) else self.quantile(0.5)
 
     def with_moments(self, mean: float, std: float) -> "Marginal":
-        """The same kind of law with these moments before truncation. Here: shifted and stretched."""
+        """The same family with these moments before truncation. A SciPy one is shifted and stretched."""
         stretch = std / float(self.law.std())
         return Marginal(_Affine(self.law, mean - stretch * float(self.law.mean()), stretch), *self.limits)
 
     @property
     def limits(self) -> tuple[float, float]:
+        """The ends of the truncation, which are infinite where there is none."""
         return self.lower, self.upper
 
     def describe(self) -> dict[str, Any]:
-        """Plain data that identifies the law."""
+        """Plain data that identifies the distribution."""
         parameters = [*getattr(self.law, "args", ()), *sorted(getattr(self.law, "kwds", {}).items())]
         quantiles = [self.quantile(p) for p in (0.001, 0.5, 0.999)]
         return {"distribution": self.family, "parameters": repr(parameters), "quantiles": quantiles}
 
 
 class _Affine:
-    """shift + stretch X."""
+    """The distribution of shift + stretch X, where X follows ``base``."""
 
-    def __init__(self, law: Any, shift: float, stretch: float) -> None:
-        self.cdf = lambda x: law.cdf((x - shift) / stretch)
-        self.sf = lambda x: law.sf((x - shift) / stretch)
-        self.ppf = lambda p: shift + stretch * law.ppf(p)
-        self.isf = lambda p: shift + stretch * law.isf(p)
-        self.mean = lambda: shift + stretch * law.mean()
-        self.std = lambda: stretch * law.std()
+    def __init__(self, base: Any, shift: float, stretch: float) -> None:
+        self.cdf = lambda x: base.cdf((x - shift) / stretch)
+        self.sf = lambda x: base.sf((x - shift) / stretch)
+        self.ppf = lambda p: shift + stretch * base.ppf(p)
+        self.isf = lambda p: shift + stretch * base.isf(p)
+        self.mean = lambda: shift + stretch * base.mean()
+        self.std = lambda: stretch * base.std()
 
 
 class _RandomVariable:
@@ -106,16 +114,16 @@ class _RandomVariable:
         self.mean, self.std = variable.mean, variable.standard_deviation
 
 
-def from_scipy(law: Any) -> Marginal | None:
-    """Any ``scipy.stats`` distribution as a marginal; None if ``law`` is something else."""
-    if hasattr(law, "iccdf"):
-        law = _RandomVariable(law)
-    if not all(hasattr(law, name) for name in ("cdf", "sf", "ppf", "isf", "mean", "std")):
+def from_scipy(distribution: Any) -> Marginal | None:
+    """Any ``scipy.stats`` distribution as a marginal; None if ``distribution`` is something else."""
+    if hasattr(distribution, "iccdf"):
+        distribution = _RandomVariable(distribution)
+    if not all(hasattr(distribution, name) for name in ("cdf", "sf", "ppf", "isf", "mean", "std")):
         return None
     try:
-        median = law.ppf(0.5)
+        median = distribution.ppf(0.5)
     except TypeError as error:
         raise InputError(f"the SciPy distribution needs its parameters: {error}.") from None
     if np.ndim(median) or not np.isfinite(median):
         raise InputError(f"the SciPy distribution should have one finite median, not {median}.")
-    return Marginal(law)
+    return Marginal(distribution)

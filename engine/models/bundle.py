@@ -15,6 +15,7 @@ from limen.engine.core.validation import located
 from limen.engine.models.processes.guard import guard
 
 MOST_BYTES = 500_000_000
+"""The most that a solver's files may hold together, since they are kept in memory and sent to workers."""
 
 
 def listed_files(patterns: object, folder: Path) -> list[Path]:
@@ -39,9 +40,12 @@ def listed_files(patterns: object, folder: Path) -> list[Path]:
 
 @dataclass(frozen=True)
 class Bundle:
+    """A snapshot of a solver's files, which goes with the solver to each worker."""
+
     contents: dict[Path, bytes]
     """By absolute path."""
     programs: frozenset[Path]
+    """Those that are executable."""
     incidental: frozenset[Path]
     """Those that are carried in case they are needed. They are no part of the solver, and may change."""
     declared: tuple[Path, ...] = ()
@@ -55,6 +59,7 @@ class Bundle:
 
     @classmethod
     def of(cls, files: Sequence[Path], incidental: Sequence[Path] = ()) -> "Bundle":
+        """Reads ``files``, which are part of the solver, and ``incidental``, which it may need."""
         contents, room = {}, MOST_BYTES
         for file in dict.fromkeys([*files, *incidental]):
             with located(str(file)):
@@ -73,6 +78,7 @@ class Bundle:
         return path if self.intact() else self._copy / path.relative_to(path.anchor)
 
     def intact(self) -> bool:
+        """Whether this machine has the solver's files as they were read."""
         free = self.inferred if self.in_use and self.host == socket.gethostname() else ()
         files = [path for path in self.contents if path not in self.incidental and path not in free]
         try:
@@ -86,6 +92,7 @@ class Bundle:
         return True
 
     def write(self, path: Path, target: Path) -> None:
+        """Writes the snapshot of ``path`` to ``target``."""
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(self.contents[path])
         if path in self.programs:

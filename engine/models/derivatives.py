@@ -35,6 +35,7 @@ def derivative_name(output: str, *variables: str) -> str:
 
 
 def is_derivative(name: str) -> bool:
+    """Whether an output's name is one that ``derivative_name`` gives."""
     return name.startswith(("d(", "d2(")) and ")/d(" in name
 
 
@@ -59,12 +60,12 @@ def _leaves(table: Any, depth: int) -> Iterator[tuple[tuple[str, ...], Any]]:
 
 
 def gradients(runs: Runs, output: str, names: Sequence[str]) -> Array:
-    """Shape (n, d), by the variables ``names`` in physical units."""
+    """The gradient (n, d) of ``output`` in each run, by the variables ``names`` in physical units."""
     return _finite([runs.output(derivative_name(output, name)) for name in names]).T
 
 
 def hessians(runs: Runs, output: str, names: Sequence[str]) -> Array:
-    """Shape (n, d, d)."""
+    """The Hessian of ``output`` in each run, of shape (n, d, d), in physical units."""
     return _finite([[runs.output(derivative_name(output, a, b)) for a in names] for b in names]).T
 
 

@@ -22,7 +22,5 @@ class Digits:
                 self._digits[k] = np.maximum(self._digits[k], len(digits))
                 self._place[k] = np.minimum(self._place[k], int(place))
         leading = np.floor(np.log10(np.maximum(np.abs(np.nan_to_num(outputs)), 1e-300)))
-        return (
-            10.0 ** np.maximum(leading + 1 - self._digits, np.where(np.isinf(self._place), -300, self._place))
-            / 2
-        )
+        finest_place = np.where(np.isinf(self._place), -300, self._place)
+        return 10.0 ** np.maximum(leading + 1 - self._digits, finest_place) / 2

@@ -57,6 +57,7 @@ class Task:
     def record(
         self, outputs: Columns, state: Array, message: Array, started: Array, seconds: Array, worker: str
     ) -> Runs:
+        """The task's runs, from a column (count,) for each output and for each field of the bookkeeping."""
         return Runs(
             task=repeated(self.name, self.count),
             fidelity=repeated(self.fidelity, self.count),
@@ -87,7 +88,7 @@ class Site:
     sharing: Sharing | None = None
     """Where to agree with the other workers about files, if any run at the same time."""
     expendable: bool = False
-    """Whether another process records the failure if a solver ends this one."""
+    """Whether another process records the crash if a solver ends this one."""
 
 
 @dataclass(frozen=True)

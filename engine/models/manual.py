@@ -7,10 +7,16 @@ from limen.engine.core.errors import InputError, advice, quoted
 from limen.engine.core.validation import check_keys, respelt
 
 NOT_LAUNCHED = "Limen cannot launch a manual solver. Use 'limen ask' and 'limen tell'."
+"""The message for any attempt to run a manual solver."""
 
 
 class Manual:
-    """``Manual(inputs=["load", "width"], outputs=["stress"])``: what the solver takes and gives."""
+    """A solver that you run yourself, such as ``Manual(inputs=["load", "width"], outputs=["stress"])``.
+
+    Args:
+        inputs: The variables that it takes, which ``ask`` gives for each point.
+        outputs: The names of its results, which ``tell`` takes back.
+    """
 
     def __init__(self, *, inputs: Sequence[str], outputs: Sequence[str] = ("g",)) -> None:
         self.inputs, self._outputs = _names("inputs", inputs), _names("outputs", outputs)

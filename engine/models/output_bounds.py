@@ -9,6 +9,7 @@ from limen.engine.core.runs import Runs
 
 
 def bound_names(output: str) -> tuple[str, str]:
+    """The names of the outputs that hold the lower and the upper bound on ``output``."""
     return f"{output}_lower", f"{output}_upper"
 
 

@@ -10,7 +10,10 @@ from limen.engine.models.solver import CannotRun
 
 
 def pickled(thing: object) -> bytes:
-    """The user's own modules go by value. If they will not, they go by name, which a shared disk serves."""
+    """``thing`` as bytes, with the user's own modules by value.
+
+    If those will not pickle they go by name, which serves where the disk is shared.
+    """
     known = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module

@@ -35,7 +35,8 @@ class Solver(Protocol):
 class VectorSolver(Protocol):
     """A solver that can also run many points in one go."""
 
-    def solve_all(self, columns: Columns, count: int) -> dict[str, Array]: ...
+    def solve_all(self, columns: Columns, count: int) -> dict[str, Array]:
+        """Each output as a column (count,), from a column for each input."""
 
 
 @runtime_checkable
@@ -64,7 +65,7 @@ class Program(Protocol):
 
 
 class RunFailed(Exception):
-    """A failure that needs no traceback: one of the states of ``store.runs``, and what was had anyway."""
+    """A failed run that needs no traceback: one of the states of ``core.runs``, and what was had anyway."""
 
     def __init__(
         self,
@@ -86,4 +87,5 @@ class CannotRun(InputError):
 
 
 def failure_text(error: BaseException) -> str:
+    """The end of the traceback of a solver's crash, as the message of its run."""
     return "".join(traceback.format_exception(error, limit=-4))[-4000:]

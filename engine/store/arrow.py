@@ -9,7 +9,7 @@ from limen.engine.core.runs import GROUP_FIELDS, NUMBER_FIELDS, TEXT_FIELDS, Run
 
 
 def to_batch(runs: Runs) -> pa.RecordBatch:
-    """The stored form. A group with no members is left out."""
+    """The stored form of ``runs``. A group with no members is left out."""
     columns = {key: pa.array(getattr(runs, key), pa.string()) for key in TEXT_FIELDS}
     columns["attempt"] = pa.array(runs.attempt, pa.int32())
     columns |= {key: pa.array(getattr(runs, key), pa.float64()) for key in ("started", "seconds")}
@@ -21,8 +21,11 @@ def to_batch(runs: Runs) -> pa.RecordBatch:
 
 
 def from_table(table: pa.Table) -> Runs:
+    """The runs of a table in the stored form, of either format."""
     parts: dict[str, Any] = {key: table[key].to_numpy() for key in NUMBER_FIELDS}
-    for key in (key for key in TEXT_FIELDS if key != "origin" or key in table.column_names):
+    for key in TEXT_FIELDS:
+        if key == "origin" and key not in table.column_names:  # Format 1 has none.
+            continue
         # One Python string for each distinct text, not for each row.
         coded = table[key].combine_chunks().dictionary_encode()
         parts[key] = np.array(coded.dictionary.to_pylist(), dtype=object)[coded.indices.to_numpy()]
@@ -41,16 +44,18 @@ def flat_table(runs: Runs) -> pa.Table:
 
     A name that is already taken gains a prefix: ``output_``, ``control_`` or ``run_``.
     """
-    book = {key: pa.array(getattr(runs, key), pa.string()) for key in ("fidelity", "state")}
-    book["started"] = pa.array((runs.started * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
-    book |= {"seconds": pa.array(runs.seconds), "attempt": pa.array(runs.attempt, pa.int32())}
-    book |= {key: pa.array(getattr(runs, key), pa.string()) for key in ("worker", "message")}
+    bookkeeping = {key: pa.array(getattr(runs, key), pa.string()) for key in ("fidelity", "state")}
+    bookkeeping["started"] = pa.array((runs.started * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
+    bookkeeping |= {"seconds": pa.array(runs.seconds), "attempt": pa.array(runs.attempt, pa.int32())}
+    bookkeeping |= {key: pa.array(getattr(runs, key), pa.string()) for key in ("worker", "message")}
     requested = runs.requested_points(list(runs.requested)).T
-    book |= {f"requested_{name}": pa.array(x) for name, x in zip(runs.requested, requested, strict=True)}
+    bookkeeping |= {
+        f"requested_{name}": pa.array(x) for name, x in zip(runs.requested, requested, strict=True)
+    }
     columns = {name: pa.array(column, from_pandas=True) for name, column in runs.inputs.items()}
-    for prefix, group in (("output_", runs.outputs), ("control_", runs.controls), ("run_", book)):
+    for prefix, group in (("output_", runs.outputs), ("control_", runs.controls), ("run_", bookkeeping)):
         for name, column in group.items():
             while name in columns:
                 name = prefix + name
-            columns[name] = column if group is book else pa.array(column, from_pandas=True)
+            columns[name] = column if group is bookkeeping else pa.array(column, from_pandas=True)
     return pa.table(columns)

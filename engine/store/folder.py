@@ -20,7 +20,12 @@ from limen.engine.store.journal import Journal, migrate, read_journal, read_runs
 from limen.engine.store.refusal import Refusal
 
 FORMAT = 2
+"""The version of the format that this Limen writes."""
 _READABLE_FORMATS = (1, 2)
+_LOCK_ATTEMPTS = 10
+"""A reader holds the lock for an instant to see whether the study is live, so one refusal proves nothing."""
+_LOCK_PAUSE = 0.02
+"""Seconds between attempts: long beside a reader's instant, and short for a user who is refused."""
 
 _held: set[IO[str]] = set()
 
@@ -36,6 +41,8 @@ os.register_at_fork(after_in_child=_drop_locks)
 
 @dataclass(frozen=True)
 class RunFolder:
+    """Reads and writes the files of one run folder. Anyone may read, but a writer must hold ``claimed``."""
+
     path: Path
 
     @classmethod
@@ -74,6 +81,7 @@ class RunFolder:
         write_json(self.path / "run.json", {**manifest, "format": FORMAT})
 
     def result(self) -> dict[str, Any] | None:
+        """The content of ``result.json``, or None if the study has not ended."""
         return self._read("result.json")
 
     def save_result(self, result: Mapping[str, Any]) -> None:
@@ -140,18 +148,23 @@ class RunFolder:
         return self.path / "work"
 
     def inbox(self) -> Inbox:
+        """Where workers leave the runs that the journal may not have yet."""
         return Inbox(self.path / "inbox")
 
     def absorb_inbox(self) -> None:
         """Move to the journal what workers finished but no coordinator stored. It needs the claim."""
         inbox = self.inbox()
-        if len(waiting := inbox.runs()):
-            if len(new := _not_among(waiting, read_runs(self.path / "samples"))):
-                with closing(self.journal()) as journal:
-                    journal.append(new)
-            inbox.discard(set(waiting.task))
+        waiting = inbox.runs()
+        if not len(waiting):
+            return
+        new = _not_among(waiting, read_runs(self.path / "samples"))
+        if len(new):
+            with closing(self.journal()) as journal:
+                journal.append(new)
+        inbox.discard(set(waiting.task))
 
     def note_progress(self, entry: Mapping[str, Any]) -> None:
+        """Adds an estimate to ``progress.jsonl``."""
         # The newline comes first, so that an entry never joins a torn one.
         # It is only a history, so a full disk is left for the journal to deal with.
         with suppress(OSError), (self.path / "progress.jsonl").open("a", encoding="utf-8") as file:
@@ -176,11 +189,10 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"cannot write to {str(self.path)!r}: {error.strerror}.") from None
         with lock:
-            # A reader holds the lock for an instant to see whether the study is live.
-            for _ in range(10):
+            for _ in range(_LOCK_ATTEMPTS):
                 if _try_lock(lock, fcntl.LOCK_EX):
                     break
-                time.sleep(0.02)
+                time.sleep(_LOCK_PAUSE)
             else:
                 raise InputError(f"another Limen process is running in {str(self.path)!r}.")
             _held.add(lock)
@@ -190,6 +202,7 @@ class RunFolder:
                 _held.discard(lock)
 
     def is_live(self) -> bool:
+        """Whether some process holds the claim now."""
         if not (self.path / "lock").is_file():
             return False
         with (self.path / "lock").open() as lock:

@@ -12,7 +12,7 @@ from limen.engine.store.journal import SUFFIX, as_stream, read_runs
 
 @dataclass(frozen=True)
 class Inbox:
-    """A file for each task."""
+    """A folder with one journal file for each finished task."""
 
     path: Path
 
@@ -22,9 +22,11 @@ class Inbox:
             write_atomically(self.path / f"{runs.task[0]}{SUFFIX}", as_stream(runs))
 
     def runs(self, task: str | None = None) -> Runs:
+        """The waiting runs of one task, or of all."""
         return read_runs(self.path) if task is None else read_runs(self.path, task)
 
     def discard(self, tasks: Iterable[str]) -> None:
+        """Deletes the files of tasks that the journal now holds."""
         for task in tasks:
             with suppress(OSError):
                 (self.path / f"{task}{SUFFIX}").unlink()

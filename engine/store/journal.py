@@ -16,6 +16,7 @@ from limen.engine.store.arrow import from_table, to_batch
 from limen.engine.store.records import encode_record, sound_records, stream_head
 
 SUFFIX = ".arrows"
+"""The extension of a journal file, which is Arrow's for an IPC stream."""
 _ORIGINALS = "format-1"
 """Beside the journal's files, the damaged ones as they were before their migration."""
 
@@ -89,7 +90,7 @@ class Journal:
 
     def append(self, runs: Runs) -> None:
         """Return once ``runs`` is on the disk. If it raises, none of them is, and it may be called again."""
-        # With every column seen so far, so that failures and other fidelities need no file of their own.
+        # With every column seen so far, so that failed runs and other fidelities need no file of their own.
         runs = Runs.join([self._columns, runs])
         self._columns = runs.take(np.zeros(0, dtype=int))
         schema, data = _encoded(runs)

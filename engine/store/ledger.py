@@ -1,4 +1,4 @@
-"""What has been spent."""
+"""The solver runs that a study has paid for, and their cost in top-fidelity calls."""
 
 import statistics
 from collections.abc import Callable, Mapping
@@ -10,8 +10,9 @@ import numpy as np
 from limen.engine.core.runs import REFUSED, Runs
 from limen.engine.models.derivatives import ORDER, orders
 
-_TIMED = 101
-_PAUSE = 0.05
+_TIMINGS_KEPT = 101
+"""The median is of this many of the latest runs. More would be steadier, but slower to follow a change."""
+_PAUSE_SECONDS = 0.05
 """Seconds that a busy machine may add to any run."""
 
 
@@ -26,7 +27,17 @@ class Pricing:
 
 
 class Ledger:
-    """Calls, failures and time by fidelity. ``costs`` holds the stated costs, cheapest first."""
+    """Counts the runs of each fidelity, and prices them.
+
+    Args:
+        costs: The stated cost of each fidelity, cheapest first. None is measured from run times.
+        prices: How each fidelity's cost depends on the controls of a run.
+
+    Attributes:
+        calls: The good runs, by fidelity.
+        failures: The failed runs, by fidelity.
+        seconds: The time that the good runs took, by fidelity.
+    """
 
     def __init__(
         self, costs: Mapping[str, float | None], prices: Mapping[str, Pricing] | None = None
@@ -37,11 +48,11 @@ class Ledger:
         self.failures = dict.fromkeys(costs, 0)
         self.seconds = dict.fromkeys(costs, 0.0)
         self._weights = {name: np.zeros(3) for name in costs}
-        self._paces: dict[tuple[str, int], list[float]] = {}
+        self._timings: dict[tuple[str, int], list[float]] = {}
         """The seconds that the latest runs took at full weight, by fidelity and order."""
 
     def add(self, runs: Runs) -> None:
-        """Imported runs were not paid for here. Refused ones were, and stay calls."""
+        """Counts ``runs``. Imported ones were not paid for here. Refused ones were, and stay calls."""
         own, ok, order = ~runs.imported, runs.ok | (runs.state == REFUSED), orders(runs)
         for name in self.calls:
             here = own & (runs.fidelity == name)
@@ -52,20 +63,23 @@ class Ledger:
             weights = np.broadcast_to(self._prices[name].weight(runs.controls), len(runs))
             self._weights[name] += np.bincount(order[good], weights[good], 3)
             for kind in np.unique(order[good]).tolist():
-                paces = (runs.seconds / weights)[good & (order == kind)][-_TIMED:].tolist()
-                self._paces[name, kind] = [*self._paces.get((name, kind), []), *paces][-_TIMED:]
+                timings = (runs.seconds / weights)[good & (order == kind)][-_TIMINGS_KEPT:].tolist()
+                self._timings[name, kind] = [*self._timings.get((name, kind), []), *timings][-_TIMINGS_KEPT:]
 
     def mean_seconds(self, name: str) -> float | None:
+        """The mean time of a fidelity's good runs, or None before the first."""
         return self.seconds[name] / self.calls[name] if self.calls[name] else None
 
     def _multiple(self, name: str, order: int) -> float:
-        own, plain = (self._paces.get((name, kind)) for kind in (order, 0))
+        own, plain = (self._timings.get((name, kind)) for kind in (order, 0))
         return self._prices[name].multiples[order] or _ratio(own, plain)
 
     def _plain_cost(self, name: str) -> float:
         if (stated := self._stated[name]) is not None:
             return stated / (self._stated[self._top] or 1.0)
-        own, top = (self._paces.get((level, 0)) or self._paces.get((level, 1)) for level in (name, self._top))
+        own, top = (
+            self._timings.get((level, 0)) or self._timings.get((level, 1)) for level in (name, self._top)
+        )
         return _ratio(own, top)
 
     def unit_cost(self, name: str, controls: Mapping[str, float] | None = None) -> float:
@@ -81,21 +95,23 @@ class Ledger:
 
     @property
     def cost(self) -> float:
+        """The good runs of every fidelity, in top-fidelity calls."""
         return sum(self.cost_of(name) for name in self.calls)
 
     @property
     def failed_calls(self) -> int:
+        """The failed runs of every fidelity."""
         return sum(self.failures.values())
 
 
 def _ratio(own: list[float] | None, base: list[float] | None) -> float:
-    """Of the medians, since a worker's first run also loads the solver; 1 if either is unknown.
+    """The ratio of the median times, since a first run also loads the solver; 1 if either is unknown.
 
-    One timing of a very quick solver may be all pause, so it cannot make a run very dear.
+    One timing of a very quick solver may be all pause, so it cannot make a run look expensive.
     """
     if not own or not base:
         return 1.0
     above, below = statistics.median_low(own), statistics.median_low(base)
     if len(own) == 1:
-        below = max(below, min(above, _PAUSE))
+        below = max(below, min(above, _PAUSE_SECONDS))
     return above / below if above and below else 1.0

@@ -17,15 +17,20 @@ from limen.engine.study.design_variables import DesignVariable, read_design_vari
 
 _SIGNS = {">=": 1.0, ">": 1.0, "<=": -1.0, "<": -1.0}
 _HIGHEST_TARGET = 10.0
+"""β = 10 is a probability below 1e-23, so a higher target is surely a slip."""
 _MOST_VARIABLES = 200
+"""Like the limits of ``core.limits``, it is far above real use."""
 
 
 class DesignOptions(Settings):
+    """The keys of ``[design]`` as they were given. ``docs/design.md`` describes them."""
+
     objective: str
     variables: Annotated[dict[str, Any], Field(min_length=1)]
     constraints: dict[str, str] = Field(default_factory=dict)
     target_beta: Any = None
     approach: Literal["pma", "ria", "surrogate"] = "pma"
+    """The performance measure approach, the reliability index approach, or a search on a surrogate."""
     starts: PositiveCount = 1
     max_calls: Positive | None = None
     """Of the search alone."""
@@ -37,6 +42,8 @@ class DesignOptions(Settings):
 
 @dataclass(frozen=True)
 class Design:
+    """A problem of reliability-based design optimisation (RBDO), with its formulas parsed."""
+
     options: DesignOptions
     variables: Mapping[str, DesignVariable]
     objective: Expression
@@ -47,9 +54,11 @@ class Design:
 
     @property
     def formulas(self) -> list[Expression]:
+        """The objective, and then the constraints."""
         return [self.objective, *self.constraints.values()]
 
     def describe(self) -> dict[str, Any]:
+        """Its table in a study file."""
         variables = {name: variable.describe() for name, variable in self.variables.items()}
         targets = {"target_beta": dict(self.targets)} if self.targets else {}
         given = self.options.model_dump(exclude_unset=True, exclude={"target_beta"})
@@ -57,6 +66,7 @@ class Design:
 
 
 def read_design(table: Any, variables: Mapping[str, Marginal | float], limit_states: Sequence[str]) -> Design:
+    """Checks a ``[design]`` table against the study's variables and the names of its limit states."""
     if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
         raise InputError(f"{quoted(table)} should be a table, with an objective and variables.")
     options, free, constraints = DesignOptions(**table), {}, {}
@@ -68,7 +78,7 @@ def read_design(table: Any, variables: Mapping[str, Marginal | float], limit_sta
             free[name] = read_design_variable(bounds, variables[name])
     with located("objective"):
         objective = parse_expression(options.objective)
-        if _last_operation(objective) in COMPARISONS:
+        if objective.last_operation in COMPARISONS:
             raise InputError(f"{quoted(objective.text)} is a comparison. Write the quantity to minimise.")
     for name, text in options.constraints.items():
         with located(f"constraints.{name}"):
@@ -76,14 +86,10 @@ def read_design(table: Any, variables: Mapping[str, Marginal | float], limit_sta
     return Design(options, free, objective, constraints, _targets(options.target_beta, limit_states))
 
 
-def _last_operation(expression: Expression) -> str | None:
-    last = expression.steps[-1]
-    return last.operation if isinstance(last, Apply) else None
-
-
 def _margin(comparison: Expression) -> Expression:
     """``a <= b`` as b - a."""
-    if (operation := _last_operation(comparison)) not in _SIGNS:
+    operation = comparison.last_operation
+    if operation not in _SIGNS:
         raise InputError(f"{quoted(comparison.text)} should compare two sides by <= or >=.")
     steps = (*comparison.steps[:-1], Apply("-", 2), _SIGNS[operation], Apply("*", 2))
     return Expression(comparison.text, steps)

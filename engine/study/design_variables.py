@@ -5,28 +5,39 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.core.validation import check_keys, finite_number, located, respelt, spelling
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.validation import check_choice, check_keys, finite_number, located, respelt, spelling
 from limen.engine.inputs.distribution import Distribution, require_order
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.study.variables import KEY_ALIASES
 
 KEYS = ["lower", "upper", "keep"]
+"""The keys of a design variable's table."""
 _SCATTERS = ("std", "cov")
 
 
 @dataclass(frozen=True)
 class DesignVariable:
+    """A value that the optimiser may change.
+
+    Attributes:
+        lower: Its least value.
+        upper: Its greatest value.
+        start: The constant, or the mean, that the study gives.
+        law: The distribution at the start, or None for a constant.
+        keep: Which of ``std`` and ``cov`` stays fixed as the mean moves.
+        scatter: The value of that one.
+    """
+
     lower: float
     upper: float
     start: float
     law: Marginal | None = None
-    """At the start. A constant has none."""
     keep: str | None = None
     scatter: float = 0.0
-    """The ``std`` or the ``cov`` that is kept."""
 
     def at(self, value: float) -> Marginal | float:
+        """The constant ``value``, or the distribution that has it as its mean."""
         if self.law is None:
             return float(value)
         if isinstance(self.law, Distribution) and self.keep in self.law.given:
@@ -45,9 +56,10 @@ def read_design_variable(given: Any, variable: Marginal | float) -> DesignVariab
         raise InputError(f"{quoted(given)} should give bounds, as in {{ lower = 1, upper = 2 }}.")
     table = respelt(given, KEYS, KEY_ALIASES)
     check_keys(table, KEYS)
-    for key in (key for key in KEYS[:2] if key not in table):
-        raise InputError(f"{key} is missing.")
-    lower, upper = (finite_number(key, table[key]) for key in KEYS[:2])
+    for key in ("lower", "upper"):
+        if key not in table:
+            raise InputError(f"{key} is missing.")
+    lower, upper = finite_number("lower", table["lower"]), finite_number("upper", table["upper"])
     require_order(lower=lower, upper=upper)
     if not math.isfinite(upper - lower):
         raise InputError(f"the range from {lower:g} to {upper:g} is too large to compute with.")
@@ -60,15 +72,14 @@ def read_design_variable(given: Any, variable: Marginal | float) -> DesignVariab
     return found
 
 
-def _mean_of(law: Marginal, lower: float, upper: float, keep: Any) -> DesignVariable:
-    given = law.given if isinstance(law, Distribution) else {}
+def _mean_of(marginal: Marginal, lower: float, upper: float, keep: Any) -> DesignVariable:
+    given = marginal.given if isinstance(marginal, Distribution) else {}
     if keep is None:
         keep = "cov" if "mean" in given and "std" not in given else "std"
-    if keep not in _SCATTERS:
-        raise InputError(f"keep = {quoted(keep)} is not known. {advice(keep, _SCATTERS)}")
-    mean, std = float(given.get("mean", law.law.mean())), float(law.law.std())
+    check_choice("keep", keep, _SCATTERS)
+    mean, std = float(given.get("mean", marginal.law.mean())), float(marginal.law.std())
     if not math.isfinite(mean + std):
-        raise InputError("its distribution has no finite mean and deviation, so its mean cannot be designed.")
+        raise InputError("its distribution has no finite mean and std, so its mean cannot be designed.")
     if keep == "cov" and (lower <= 0 <= upper or not mean):
         raise InputError("a cov gives no deviation at a mean of 0. Keep the mean from 0, or give std.")
-    return DesignVariable(lower, upper, mean, law, keep, std / abs(mean) if keep == "cov" else std)
+    return DesignVariable(lower, upper, mean, marginal, keep, std / abs(mean) if keep == "cov" else std)

@@ -1,5 +1,6 @@
 """One fidelity of a solver, and what it needs to run."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -24,27 +25,35 @@ def _as_solver(model: Any) -> Solver:
 
 
 class Fidelity(Settings):
-    """``Fidelity(name="fine", model=solve, cost=1)``. ``model`` is a function or a formula."""
+    """One level of a solver, such as ``Fidelity(name="fine", model=solve, cost=1)``.
+
+    Args:
+        name: What results and the run folder call it.
+        model: The solver: a function, a formula, an ``External`` or a ``Manual``.
+        cost: The cost of a run, relative to the other fidelities. It is measured from run times if left out.
+        derivatives: The highest order of derivatives that the solver can return: 0, 1 or 2.
+        gradient_cost: The cost of a run with gradients, as a multiple of a plain run; measured if left out.
+        hessian_cost: Likewise, the cost of a run with Hessians too.
+        retries: The further attempts at a point whose run fails.
+        mesh: The sizes of mesh that the solver takes, as a table of ``sizes``, ``rate`` and ``dimension``.
+        timeout: The seconds after which a run is ended, with every process that it started.
+        cpus: The CPUs that each worker holds.
+        resources: What each worker holds besides ``cpus``, by Ray's names for it.
+        min_workers: The fewest workers that its pool shrinks to.
+        max_workers: The most workers that its pool grows to.
+    """
 
     name: str = Field(min_length=1)
     model: Annotated[Solver, BeforeValidator(_as_solver)]
     cost: Positive | None = None
-    """Relative to the other fidelities; measured from run times if left out."""
     derivatives: Annotated[Count, Field(le=2)] = 0
-    """The highest order of derivatives that the solver can return."""
     gradient_cost: Positive | None = None
-    """Of a run with gradients, as a multiple of this fidelity's plain run; measured if left out."""
     hessian_cost: Positive | None = None
-    """Likewise, of a run with Hessians too."""
     retries: Count = 1
-    """Further attempts at a point whose run fails."""
     mesh: MeshTable = None
-    """The sizes of mesh that the solver can be asked for."""
     timeout: Positive | None = None
-    """Seconds after which a run is ended, with every process that it started."""
     cpus: Positive = 1.0
     resources: dict[str, Positive] = Field(default_factory=dict)
-    """What a worker holds besides ``cpus``, by Ray's names for it."""
     min_workers: Count = 0
     max_workers: PositiveCount | None = None
 
@@ -61,12 +70,16 @@ class Fidelity(Settings):
 
     @property
     def pricing(self) -> Pricing:
+        """How derivatives and the size of the mesh change the cost of a run."""
         multiples = (1.0, self.gradient_cost, self.hessian_cost)
-        if (mesh := self.mesh) is None:
+        mesh = self.mesh
+        if mesh is None:
             return Pricing(multiples)
-        return Pricing(
-            multiples, lambda c: mesh.relative_cost(np.nan_to_num(c.get(SIZE, np.nan), nan=mesh.finest))
-        )
+
+        def weight(controls: Mapping[str, Any]) -> Any:
+            return mesh.relative_cost(np.nan_to_num(controls.get(SIZE, np.nan), nan=mesh.finest))
+
+        return Pricing(multiples, weight)
 
     def describe(self) -> dict[str, Any]:
         """Its table in a study file."""

@@ -22,18 +22,22 @@ _KINDS = {
 """Each kind of solver, and the keys that go with it."""
 _SOLVER_KEYS = [*_KINDS, *_KINDS["command"]]
 KEYS = [*_SOLVER_KEYS, *(key for key in Fidelity.model_fields if key != "model")]
+"""The keys of a ``[[fidelities]]`` table."""
 
 
 def read_fidelity(table: Mapping[str, Any], folder: Path) -> Fidelity:
+    """The fidelity of one table, whose paths are relative to ``folder``."""
     check_keys(table, KEYS)
     kinds = [kind for kind in _KINDS if kind in table]
     if len(kinds) != 1:
         raise InputError(f"give exactly one of {', '.join(_KINDS)}; found {' and '.join(kinds) or 'none'}.")
     settings = dict(table)
     own = {key: settings.pop(key) for key in _SOLVER_KEYS if key in table}
-    for key in own.keys() - {*kinds, *_KINDS[kinds[0]]}:
-        raise InputError(f"{key} = {quoted(own[key])} goes with command, not with {kinds[0]}.")
-    return Fidelity(model=_solver(kinds[0], own, folder), **settings)
+    kind = kinds[0]
+    for key, value in own.items():
+        if key != kind and key not in _KINDS[kind]:
+            raise InputError(f"{key} = {quoted(value)} goes with command, not with {kind}.")
+    return Fidelity(model=_solver(kind, own, folder), **settings)
 
 
 def _solver(kind: str, keys: dict[str, Any], folder: Path) -> Solver:

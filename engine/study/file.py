@@ -22,6 +22,7 @@ _CODE_PAGE = "%r is read as Windows-1252. If its names come out wrong, save it a
 
 
 def read_study(path: Path, changes: Mapping[str, Any]) -> Study:
+    """The study in a TOML file, after ``changes``, which has the dotted keys of ``--set``."""
     # Far in a tail, SciPy overflows on its way to a harmless 0 or 1.
     with located(str(path)), np.errstate(over="ignore"):
         data = read_bytes(path, limits.STUDY_BYTES)
@@ -34,7 +35,7 @@ def read_study(path: Path, changes: Mapping[str, Any]) -> Study:
 
 
 def study_from_table(table: Mapping[str, Any], folder: Path) -> Study:
-    """Paths in ``table`` are relative to ``folder``."""
+    """The study of a parsed file, whose paths are relative to ``folder``."""
     check_keys(table, KEYS)
     for key, header in (("variables", "[variables]"), ("fidelities", "[[fidelities]]")):
         if key not in table:

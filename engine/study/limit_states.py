@@ -1,4 +1,4 @@
-"""When the structure has failed."""
+"""Limit state functions, and their series or parallel system."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,14 +29,14 @@ class LimitStates:
         return tuple(self.expressions)
 
     def margins(self, values: Mapping[str, Any], count: int) -> Array:
-        """Shape (number of limit states, count)."""
+        """The margin of each of the k limit states, of shape (k, count), from numbers or columns by name."""
         margins = np.empty((len(self.expressions), count))
         for row, expression in zip(margins, self.expressions.values(), strict=True):
             row[:] = expression(values)
         return margins
 
     def combine(self, margins: Array) -> Array:
-        """The system's margin, from one row for each limit state."""
+        """The system's margin (n,), from ``margins`` (k, n): the least in series, else the greatest."""
         return margins.max(axis=0) if self.parallel else margins.min(axis=0)
 
     def governing(self, margins: Array) -> Array:
@@ -44,6 +44,7 @@ class LimitStates:
         return margins.argmax(axis=0) if self.parallel else margins.argmin(axis=0)
 
     def only(self, name: str) -> "LimitStates":
+        """One of the limit states, as a system of its own."""
         return LimitStates({name: self.expressions[name]})
 
 
@@ -62,6 +63,13 @@ class SystemMargin:
         if len(margins) == 1:
             return margins[0]
         if self._spreads is None:
-            finite = [values[np.isfinite(values)] for values in margins]
-            self._spreads = np.array([[np.std(v) or np.abs(v[0]) or 1.0 if len(v) else 1.0] for v in finite])
+            self._spreads = np.array([[_spread(values)] for values in margins])
         return self._states.combine(margins / self._spreads)
+
+
+def _spread(values: Array) -> float:
+    """The standard deviation of the finite values; failing that, their size; failing that, 1."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return 1.0
+    return float(np.std(finite) or np.abs(finite[0]) or 1.0)

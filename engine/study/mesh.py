@@ -42,11 +42,11 @@ class Mesh(Settings):
         return self.sizes[-1]
 
     def sizes_of(self, runs: Runs) -> Array:
-        """A run that names no size is taken to be of the finest, as the solver would have been asked."""
+        """The mesh size (n,) of each run. One that names no size was run on the finest."""
         return np.nan_to_num(runs.controls.get(SIZE, np.full(len(runs), np.nan)), nan=self.finest)
 
     def relative_cost(self, size: Any) -> Any:
-        """Of a run at ``size``, against one on the finest mesh."""
+        """The cost of a run at ``size``, against one on the finest mesh: (finest/size)^dimension."""
         return (self.finest / size) ** self.dimension
 
 
@@ -55,14 +55,16 @@ def _from_table(value: Any) -> Any:
 
 
 MeshTable = Annotated[Mesh | None, BeforeValidator(_from_table)]
+"""A field that takes a ``Mesh``, or its table in a study file."""
 
 
 def variables_taken(model: Solver, mesh: Mesh | None, variables: Sequence[str]) -> tuple[str, ...]:
     """As ``Solver.takes``, for a solver that may read the mesh's keywords too."""
     if mesh is None:
         return model.takes(variables)
-    for name in {SIZE, ADAPTIVE} & set(variables):
-        raise InputError(f"the name {name!r} is kept for the mesh. Rename the variable.")
+    for name in (SIZE, ADAPTIVE):
+        if name in variables:
+            raise InputError(f"the name {name!r} is kept for the mesh. Rename the variable.")
     taken = model.takes([*variables, SIZE, ADAPTIVE])
     if SIZE not in taken and not isinstance(model, Manual):
         raise InputError(f"it has a mesh, but its solver does not take {SIZE!r}.")

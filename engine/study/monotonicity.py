@@ -4,24 +4,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.core.validation import spelling
+from limen.engine.core.validation import check_choice, spelling
 
 DIRECTIONS = {"increasing": 1.0, "decreasing": -1.0}
+"""The sign of the derivative that each word declares."""
 
-Monotony = dict[str, dict[str, str]]
-"""By output, then by variable."""
+Monotonicity = dict[str, dict[str, str]]
+"""The declared directions, by output and then by variable."""
 
 
-def read_monotony(
+def read_monotonicity(
     table: Any, outputs: Sequence[str], variables: Sequence[str], needed: Sequence[str]
-) -> Monotony:
+) -> Monotonicity:
     """From ``{"K": {"a": "increasing"}}``. Each of ``outputs`` needs a direction in each of ``needed``."""
     if table is None or table == {}:
         return {}
     example = f'{next(iter(outputs), "g")} = {{ {next(iter(needed), "x")} = "increasing" }}'
     if not isinstance(table, Mapping):
         raise InputError(f"{quoted(table)} should be a table of outputs, as in {example}.")
-    declared: Monotony = {}
+    declared: Monotonicity = {}
     for output, directions in table.items():
         if output in variables or not isinstance(directions, Mapping):
             raise InputError(
@@ -32,8 +33,7 @@ def read_monotony(
         for name, word in declared[output].items():
             if name not in variables:
                 raise InputError(f"{output}: {quoted(name)} is not a variable. {advice(name, variables)}")
-            if not isinstance(word, str) or word not in DIRECTIONS:
-                raise InputError(f"{output}.{name} = {quoted(word)} is not known. {advice(word, DIRECTIONS)}")
+            check_choice(f"{output}.{name}", word, DIRECTIONS)
     for output in outputs:
         if output not in declared:
             raise InputError(

@@ -13,11 +13,12 @@ from limen.engine.study.spelling import ALIASES, KEYS, method_keys, method_name
 from limen.engine.study.toml_text import parse_toml
 from limen.engine.study.variables import parameter_name
 
-_RIVALS = {"std": "cov", "cov": "std"}
+_REPLACES = {"std": "cov", "cov": "std"}
+"""Setting one of these keys of a variable drops the other."""
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    """Each value is read as TOML, or else as bare text."""
+    """The changes that ``KEY=VALUE`` arguments ask for. A value is read as TOML, or else as bare text."""
     changes = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
@@ -95,7 +96,7 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
         else:
             place[index] = value
             if parts[0] == "variables" and depth == 3 and isinstance(place, dict):
-                place.pop(_RIVALS.get(part), None)
+                place.pop(_REPLACES.get(part), None)
 
 
 def _index(items: list[Any], part: str, setting: str) -> Any:

@@ -8,14 +8,14 @@ from limen.engine.core.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.models.derivatives import orders
 from limen.engine.study.study import Study
 
-_KNOW_MESHES = ("auto", "mf-ak", "evofusion")
-"""To any other method, a run on a coarse mesh would pass for the truth."""
+_MESH_AWARE_METHODS = ("auto", "mf-ak", "evofusion")
+"""To any other method, a run on a coarse mesh would pass for one on the finest."""
 
 
 def usable_runs(study: Study, stored: Runs) -> Runs:
-    """The runs of this study's solvers at its constants: every success, and the failures that stand.
+    """The runs of this study's solvers at its constants: every good one, and the failed ones that stand.
 
-    Runs are judged afresh, since the limit state may now read other outputs. Failures are left out
+    Runs are judged afresh, since the limit state may now read other outputs. Failed runs are left out
     while a fidelity has never worked: they then tell of the set-up, not of the points.
     """
     stored = stored.take((stored.state != LOST) & (stored.state != REFUSED))
@@ -28,7 +28,7 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
         for constant in set(study.evaluator(name).takes) & set(study.constants):
             rows &= runs.requested_points([constant])[:, 0] == study.constants[constant]
         mesh = study.fidelity(name).mesh
-        if mesh is not None and study.method.name not in _KNOW_MESHES:
+        if mesh is not None and study.method.name not in _MESH_AWARE_METHODS:
             rows &= mesh.sizes_of(runs) <= mesh.finest
         if (rows & runs.ok).any():
             keep |= rows & (runs.ok | ~stored.ok)
@@ -52,10 +52,8 @@ def _without_repeated(runs: Runs, study: Study) -> Runs:
     own = runs.origin == ""
     if own.all() or not own.any():
         return runs
-    keys, keep = (
-        list(zip(runs.fidelity, point_keys(study, runs), strict=True)),
-        np.ones(len(runs), dtype=bool),
-    )
+    keys = list(zip(runs.fidelity, point_keys(study, runs), strict=True))
+    keep = np.ones(len(runs), dtype=bool)
     doubted = {keys[row]: row for row in np.flatnonzero(~own & runs.ok).tolist()}
     plain = orders(runs) == 0
     for row, worked in zip(np.flatnonzero(own).tolist(), runs.ok[own], strict=True):
@@ -65,7 +63,7 @@ def _without_repeated(runs: Runs, study: Study) -> Runs:
 
 
 def _without_retried(runs: Runs, study: Study) -> Runs:
-    """Drop each failure that a later attempt at the same point replaced."""
+    """Drop each failed run that a later attempt at the same point replaced."""
     if runs.ok.all():
         return runs
     level = np.zeros(len(runs))

@@ -12,8 +12,16 @@ from limen.engine.study.study import Study
 
 
 def admit_solvers(study: Study, folder: RunFolder, same_solver: bool = False) -> Runs:
-    """The runs of a claimed folder. A solver that has changed since is refused, unless ``same_solver``
-    says that its results have not; the folder then remembers that, for this one change."""
+    """The runs of a claimed folder, once the study's solvers are known to be those that made them.
+
+    Args:
+        study: Its ``fingerprints`` are brought up to date.
+        folder: It records each solver's fingerprint.
+        same_solver: Whether a changed solver gives the same results. The folder remembers this one change.
+
+    Raises:
+        InputError: If a solver has changed, and ``same_solver`` is false.
+    """
     stored, before = folder.runs(), folder.solvers()
     records = dict(before)
     for fidelity in study.fidelities:
@@ -29,7 +37,8 @@ def admit_solvers(study: Study, folder: RunFolder, same_solver: bool = False) ->
         elif earlier != [now]:
             changed = _changes(record["parts"], parts)
             known = set(earlier) <= set(record["fingerprints"])
-            if not (same_solver or (known and (now in record["fingerprints"] or not changed))):
+            equivalent = known and (now in record["fingerprints"] or not changed)
+            if not (same_solver or equivalent):
                 raise _refusal(name, int(np.sum(here & stored.ok)), changed if known else [])
             stored = replace(
                 stored, solver=np.where(here & np.isin(stored.solver, earlier), now, stored.solver)

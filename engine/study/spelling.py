@@ -8,24 +8,28 @@ from limen.engine.core.validation import located, respelt, spelling
 from limen.engine.study import fidelity_table
 from limen.engine.study.design import DesignOptions
 from limen.engine.study.method_options.table import method_names, option_keys
-from limen.engine.study.study import Study
+from limen.engine.study.study import CRASH_POLICIES, SYSTEMS, Study
 from limen.engine.study.variables import respelt_variable
 
 KEYS = [key for key in inspect.signature(Study).parameters if key != "model"]
+"""The top-level keys of a study file."""
 ALIASES = {"variable": "variables", "fidelity": "fidelities", "correlations": "correlation"}
-_WORDS = {"system": ("series", "parallel"), "solver_failure": ("unknown", "failed", "safe")}
+"""Other spellings of those keys."""
+_WORDS = {"system": SYSTEMS, "solver_failure": CRASH_POLICIES}
 
 
 def method_keys() -> list[str]:
+    """Every key that some method takes."""
     return list(dict.fromkeys(key for name in method_names() for key in option_keys(name)))
 
 
 def method_name(name: Any) -> Any:
+    """Limen's spelling of a method's name, or ``name`` as it is if no method has it."""
     return spelling(name, method_names(), {"mc": "monte-carlo", "mcs": "monte-carlo"})
 
 
 def respelt_study(table: Mapping[str, Any]) -> dict[str, Any]:
-    """What is not understood stays as it is, for the study to refuse."""
+    """A study's table in Limen's spelling. What is not understood stays, for the study to refuse."""
     study = respelt(table, KEYS, ALIASES)
     for key in study.keys() & _WORDS.keys():
         study[key] = spelling(study[key], _WORDS[key])

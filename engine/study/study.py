@@ -9,8 +9,8 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice, nearest, quoted
-from limen.engine.core.validation import finite_number, located
-from limen.engine.formula.expression import Apply, Expression
+from limen.engine.core.validation import check_choice, finite_number, located
+from limen.engine.formula.expression import Expression
 from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
 from limen.engine.inputs.joint import Inputs
@@ -23,15 +23,44 @@ from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.mesh import default_controls, variables_taken
 from limen.engine.study.method_options.table import read_method
-from limen.engine.study.monotonicity import read_monotony
+from limen.engine.study.monotonicity import read_monotonicity
 from limen.engine.study.variables import read_correlation, read_variables
+
+SYSTEMS = ("series", "parallel")
+"""The values of ``system``."""
+CRASH_POLICIES = ("unknown", "failed", "safe")
+"""The values of ``solver_failure``."""
+
+_LONGEST_SHORT_NAME = 3
+"""Names this short look alike by chance, so none is taken for a misspelling."""
+_MISSPELLING_SIMILARITY = 0.85
+"""About one wrong letter in seven. Less would refuse real outputs whose names resemble a variable's."""
 
 
 class Study:
     """Variables, a solver at one or more fidelities, limit states and a method.
 
-    The arguments are the keys of a study file (``docs/study-file.md``). ``model`` is short for a
-    single fidelity, and ``method`` may be just a name.
+    The arguments are the keys of a study file, which ``docs/study-file.md`` describes.
+
+    Args:
+        variables: By name, a number, a distribution of Limen's or SciPy's, or a study file's table.
+        model: The solver of a study with one fidelity: a function, a formula, an ``External`` or a
+            ``Manual``.
+        fidelities: In place of ``model``, a ``Fidelity`` for each level of the solver, cheapest first.
+        limit_state: A formula of variables and outputs, which is at most 0 where the structure fails. By
+            default it is the solver's only output, or ``g``.
+        limit_states: In place of ``limit_state``, several such formulas by name.
+        system: "series" if any one limit state fails the system, or "parallel" if all must.
+        correlation: Pearson correlations, as ``{("a", "b"): 0.5}`` or ``[["a", "b", 0.5]]``.
+        monotone: By output and then by variable, "increasing" or "decreasing". It gives guaranteed bounds.
+        solver_failure: What a region where the solver crashes counts as: "failed", "safe", or "unknown",
+            which widens the interval.
+        method: A method's name, or a table of ``name`` and that method's keys.
+        design: The ``[design]`` table: what ``optimize`` may change, and to what end.
+        name: What results and the report call the study.
+
+    Raises:
+        InputError: If an argument is wrong, or two do not fit together.
     """
 
     def __init__(
@@ -53,10 +82,7 @@ class Study:
         if not isinstance(name, str):
             raise InputError(f"name = {quoted(name)} should be text.")
         self.name = name
-        if solver_failure not in (policies := ("unknown", "failed", "safe")):
-            raise InputError(
-                f"solver_failure = {quoted(solver_failure)} is not known. {advice(solver_failure, policies)}"
-            )
+        check_choice("solver_failure", solver_failure, CRASH_POLICIES)
         self.solver_failure = solver_failure
         self.variables = read_variables(variables)
         self.constants = {k: v for k, v in self.variables.items() if isinstance(v, float)}
@@ -73,9 +99,8 @@ class Study:
         self.fingerprints = {}
         for fidelity in self.fidelities:
             with located(f"fidelity {fidelity.name!r}"):
-                takes = self._takes[fidelity.name] = variables_taken(
-                    fidelity.model, fidelity.mesh, list(self.variables)
-                )
+                takes = variables_taken(fidelity.model, fidelity.mesh, list(self.variables))
+                self._takes[fidelity.name] = takes
                 self.fingerprints[fidelity.name] = fingerprint_of(fidelity.model, takes)
         taken = {name for names in self._takes.values() for name in names}
         self.solver_names = tuple(name for name in self.variables if name in taken)
@@ -94,7 +119,7 @@ class Study:
             require_analysable(self)
         self._check_outputs()
         with located("monotone"):
-            self.monotone = read_monotony(
+            self.monotone = read_monotonicity(
                 monotone, self.outputs, list(self.variables), self.solver_inputs.names
             )
         with located("method"):
@@ -102,16 +127,18 @@ class Study:
 
     @property
     def top(self) -> Fidelity:
-        """The fidelity that counts as the truth."""
+        """The top fidelity, whose probability of failure the study is to find."""
         return self.fidelities[-1]
 
     def fidelity(self, name: str) -> Fidelity:
+        """The fidelity of this name. Raises ``InputError`` if there is none."""
         names = [fidelity.name for fidelity in self.fidelities]
         if name not in names:
             raise InputError(f"there is no fidelity {quoted(name)}. {advice(name, names)}")
         return self.fidelities[names.index(name)]
 
     def evaluator(self, fidelity: str) -> Evaluator:
+        """What runs the solver of the named fidelity, and judges its runs by this study's needs."""
         level = self.fidelity(fidelity)
         return Evaluator(
             level.model,
@@ -181,10 +208,7 @@ class Study:
         return f"<Study {self.name!r}: {self.inputs.dimension} random variables, {self.method.name}>"
 
     def _read_limit_states(self, single: object, several: object, system: object) -> LimitStates:
-        if system not in ("series", "parallel"):
-            raise InputError(
-                f"system = {quoted(system)} is not known. {advice(system, ['series', 'parallel'])}"
-            )
+        check_choice("system", system, SYSTEMS)
         if several is None:
             known = self.top.model.outputs or ()
             default = known[0] if len(known) == 1 and known[0].isidentifier() else "g"
@@ -206,8 +230,7 @@ class Study:
                 raise InputError(f"{key} = {quoted(text)} should be an expression in quotes.")
             with located(key):
                 expressions[name] = parse_expression(text)
-            last = expressions[name].steps[-1]
-            if isinstance(last, Apply) and last.operation in COMPARISONS:
+            if expressions[name].last_operation in COMPARISONS:
                 raise InputError(
                     f"{key} = {quoted(text)} is a comparison. Write a margin that fails where it is at "
                     "most 0, such as 'strength - stress'."
@@ -218,21 +241,24 @@ class Study:
         states, design = list(self.limit_states.expressions.values()), self.design
         formulas = design.formulas if design else []
         read = {*self.solver_names, *self.limit_states.names, *(name for e in formulas for name in e.names)}
-        idle = [name for name in self.variables if name not in read]
+        unused = [name for name in self.variables if name not in read]
         for fidelity in self.fidelities:
-            self._check_names("the limit state", states, fidelity, idle)
-        self._check_names("design: the formula", formulas, self.top, idle)
-        for name in (name for name in idle if design and name in design.variables):
-            raise InputError(f"design: nothing reads the design variable {name!r}, so it changes nothing.")
+            self._check_names("the limit state", states, fidelity, unused)
+        self._check_names("design: the formula", formulas, self.top, unused)
+        for name in unused:
+            if design and name in design.variables:
+                raise InputError(
+                    f"design: nothing reads the design variable {name!r}, so it changes nothing."
+                )
 
     def _check_names(
-        self, role: str, formulas: list[Expression], fidelity: Fidelity, idle: list[str]
+        self, role: str, formulas: list[Expression], fidelity: Fidelity, unused: list[str]
     ) -> None:
         known = fidelity.model.outputs
         outputs = {name: e for e in formulas for name in e.names if name not in self.variables}
         for name, expression in outputs.items():
-            # Where only a run can tell the outputs, a name one slip from an unused variable is a slip.
-            if name not in known if known else len(name) > 3 and nearest(name, idle, cutoff=0.85):
+            unknown = name not in known if known else _is_misspelling(name, unused)
+            if unknown:
                 hint = advice(name, [*(known or ()), *self.variables])
                 raise InputError(
                     f"{role} {quoted(expression.text)} reads {name!r}, which is neither a variable nor an "
@@ -240,8 +266,13 @@ class Study:
                 )
 
 
+def _is_misspelling(name: str, unused: list[str]) -> bool:
+    """Where only a run can tell the outputs, a name that is nearly an unused variable's is taken for it."""
+    return len(name) > _LONGEST_SHORT_NAME and bool(nearest(name, unused, cutoff=_MISSPELLING_SIMILARITY))
+
+
 def require_analysable(study: Study) -> None:
-    """Only a search for a design has a use for a solver that does not bear on the probability."""
+    """Refuses a study whose solver does not bear on the probability, which only RBDO has a use for."""
     if not study.solver_inputs.dimension:
         raise InputError("the solver takes none of the random variables, so every run would be the same.")
     if not study.outputs:

@@ -22,10 +22,16 @@ _HINTS = {
     r"^\s*\w+\s*:": "A key and its value have = between them.",
 }
 _DEEPEST = 20
+"""Far deeper than any study nests, and far within Python's limit on recursion."""
 _TOO_DEEP = f"its tables and lists nest deeper than the limit of {_DEEPEST}."
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """The table of ``text``, which may have a word processor's quotes and minus signs.
+
+    Raises:
+        InputError: If it is no TOML. The message shows the line and its likely cause.
+    """
     try:
         return _parse(text)
     except InputError:

@@ -8,12 +8,13 @@ import numpy as np
 
 from limen.engine.core import limits
 from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.core.validation import check_keys, finite_number, located, respelt, spelling
+from limen.engine.core.validation import check_choice, check_keys, finite_number, located, respelt, spelling
 from limen.engine.formula.parser import NAME
 from limen.engine.inputs.families import FAMILIES
 from limen.engine.inputs.marginal import Marginal, from_scipy
 
 _LARGEST = 1e150
+"""The square of a value this large, as in a variance, still fits in a float."""
 _FAMILY_ALIASES = {
     **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
     **dict.fromkeys(("lognorm", "loggaussian"), "lognormal"),
@@ -32,14 +33,18 @@ KEY_ALIASES = {
     "average": "mean",
     "loc": "location",
 }
+"""Other spellings of the keys of a variable's table."""
 _NORMAL_ALIASES = {"mu": "mean", "sigma": "std", "loc": "mean", "scale": "std"}
-"""For a normal law alone: a lognormal's ``mu`` and ``sigma`` belong to its logarithm."""
+"""For a normal distribution alone: a lognormal's ``mu`` and ``sigma`` belong to its logarithm."""
 _PARAMETERS = [key for family in FAMILIES.values() for key in (*family.own, *family.fixed)]
 _KEYS = list(dict.fromkeys(["distribution", "mean", "std", "cov", *_PARAMETERS, "truncate"]))
 
 
 def read_variables(variables: Any) -> dict[str, Marginal | float]:
-    """Each value may be a number, a distribution (Limen's or SciPy's) or a study file's table."""
+    """Each variable as a distribution or a constant.
+
+    A value may be a number, a distribution of Limen's or SciPy's, or a study file's table.
+    """
     if not isinstance(variables, Mapping) or not variables:
         raise InputError(f"variables = {quoted(variables)} should be a table of at least one variable.")
     with located("variables"):
@@ -99,8 +104,7 @@ def _from_table(table: dict[str, Any]) -> Marginal:
         check_keys(table, _KEYS)
         raise InputError(f"distribution is missing. Choose from: {', '.join(FAMILIES)}.")
     name = table.pop("distribution")
-    if not isinstance(name, str) or name not in FAMILIES:
-        raise InputError(f"distribution = {quoted(name)} is not known. {advice(name, FAMILIES)}")
+    check_choice("distribution", name, FAMILIES)
     return FAMILIES[name](**table)
 
 

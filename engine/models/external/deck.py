@@ -49,7 +49,8 @@ class Deck:
                     )
                 taken.add(name)
         for place, template in self._templates:
-            for line, text, name in _mistyped_fields(template, known, taken):
+            if mistyped := next(iter(_mistyped_fields(template, known, taken)), None):
+                line, text, name = mistyped
                 raise InputError(
                     f"{place}, line {line}: {quoted(text)} names the variable {name!r} but is no field, so "
                     f"the solver would get it as typed. A field reads {{{{{name}}}}} or "

@@ -18,6 +18,7 @@ from limen.engine.models.processes.time_limit import call_within
 from limen.engine.models.solver import CannotRun, RunFailed
 
 BACKGROUND = ("auto", "wait", "kill")
+"""The values of ``background``: what to do with processes that a command leaves running."""
 _NO_PROGRAM = (errno.ENOENT, errno.EACCES, errno.ENOEXEC)
 _LEAST_READING = 1.0
 """Seconds that reading always gets, so that a run which ends just in time is not lost."""

@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.runs import ERROR, INVALID, MISSING
 from limen.engine.core.text import read_bytes
-from limen.engine.core.validation import located, spelling
+from limen.engine.core.validation import check_choice, located, spelling
 from limen.engine.models.bundle import MOST_BYTES, Bundle, listed_files
 from limen.engine.models.external.command import Command
 from limen.engine.models.external.deck import Deck
@@ -22,7 +22,7 @@ from limen.engine.models.external.reading.outputs import Output, inside
 from limen.engine.models.external.reading.run import STREAMS, Reading, RunReader
 from limen.engine.models.external.template import Template
 from limen.engine.models.fingerprint.parts import OUTPUT, in_parts
-from limen.engine.models.fingerprint.sources import gist, modules_of
+from limen.engine.models.fingerprint.sources import modules_of, normalised_source
 from limen.engine.models.processes.stderr import tail, with_stream
 from limen.engine.models.solver import CannotRun, Completed, RunFailed
 
@@ -97,13 +97,14 @@ class External:
 
     def takes(self, variables: Sequence[str]) -> tuple[str, ...]:
         taken = self._deck.takes(variables)
-        for name in set(self._outputs) & set(variables):
-            raise InputError(f"the output {name!r} has the name of a variable.")
+        for name in self._outputs:
+            if name in variables:
+                raise InputError(f"the output {name!r} has the name of a variable.")
         return taken
 
     def fingerprint(self) -> str:
         files = {
-            self._name(p): gist(data) if p.suffix == ".py" else data
+            self._name(p): normalised_source(data) if p.suffix == ".py" else data
             for p, data in self._bundle.contents.items()
         }
         outputs = {
@@ -118,7 +119,7 @@ class External:
         )
 
     @cached_property
-    def _identity(self) -> str:
+    def _cached_fingerprint(self) -> str:
         return self.fingerprint()
 
     def _checks(self) -> dict[str, list[str | dict[str, str]]]:
@@ -149,7 +150,7 @@ class External:
             words, place.absolute(), timeout, self._reader, frozenset([*self._copied, *self._templates])
         )
         try:
-            reading = launch.run(self._background, lambda: self._identity)
+            reading = launch.run(self._background, lambda: self._cached_fingerprint)
             self._judge(reading)
         except RunFailed as failure:
             message = _explained(failure.message, place)
@@ -179,8 +180,8 @@ class External:
 
 
 def _choice(key: str, value: str, choices: Sequence[str]) -> str:
-    if (word := spelling(value, choices)) not in choices:
-        raise InputError(f"{key} = {quoted(value)} is not known. {advice(value, choices)}")
+    word = spelling(value, choices)
+    check_choice(key, word, choices)
     return word
 
 

@@ -15,6 +15,7 @@ from limen.engine.models.external.number_formats import NumberFormat, Unwritable
 from limen.engine.models.solver import RunFailed
 
 ESCAPE = """Write {{"{{"}} for two braces that are the solver's own."""
+"""Ends the message about braces that may not be meant as a field."""
 
 _BRACES = re.compile(
     r"""\{\{[ \t]*(?P<quote>["'])\{\{(?P=quote)[ \t]*\}\}"""  # The escape.

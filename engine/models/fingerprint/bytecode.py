@@ -9,7 +9,10 @@ _NOISE = {"NOP", "RESUME", "PUSH_NULL", "PRECALL", "EXTENDED_ARG", "NOT_TAKEN"}
 _ATTRIBUTE = {"LOAD_ATTR", "LOAD_METHOD"}
 _CONSTANT = {"LOAD_CONST", "LOAD_SMALL_INT"}
 _ROOTS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_FAST")
-_CHANGERS = {"append", "appendleft", "extend", "insert", "pop", "popleft", "clear", "add", "setdefault"}
+_MUTATORS = {"append", "appendleft", "extend", "insert", "pop", "popleft", "clear", "add", "setdefault"}
+
+_LOOKAHEAD = 60
+"""A write is sought within this many instructions of its name, which bounds the cost of a long function."""
 
 Route = tuple[object, ...]
 """A name, then the attributes or constant keys that lead on from it."""
@@ -18,6 +21,7 @@ WHOLE = object()
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
+    """``code``, and that of every function, class and comprehension within it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -29,7 +33,7 @@ def _steps(code: CodeType) -> list[dis.Instruction]:
 
 
 def code_text(code: CodeType) -> str:
-    """The same whatever the comments, docstring, layout and file, and whichever cell holds the imports."""
+    """The instructions as text, whatever the comments, docstring, layout, file and place of the imports."""
     steps, words = _steps(code), []
     for step in steps:
         value = step.argval
@@ -46,20 +50,22 @@ def code_text(code: CodeType) -> str:
 
 
 def globals_read(code: CodeType) -> list[str]:
+    """The global names that the code loads, sorted."""
     steps = [step for inner in nested(code) for step in _steps(inner)]
     return sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
 
 
 def modules_imported(code: CodeType) -> list[str]:
+    """The modules that the code imports as it runs, sorted."""
     steps = [step for inner in nested(code) for step in _steps(inner)]
     return sorted({step.argval for step in steps if step.opname == "IMPORT_NAME" and step.argval})
 
 
-def is_changer(function: object) -> bool:
+def is_mutator(function: object) -> bool:
     """Whether it is a container's own method for growing or shrinking, as after ``note = log.append``."""
     return (
         isinstance(function, BuiltinMethodType)
-        and function.__name__ in _CHANGERS
+        and function.__name__ in _MUTATORS
         and not isinstance(function.__self__, ModuleType)
     )
 
@@ -75,20 +81,21 @@ def routes_written(code: CodeType) -> Iterator[Route]:
                 yield (step.argval,)
             elif step.opname.startswith(_ROOTS):
                 root = step.argval[-1] if isinstance(step.argval, tuple) else step.argval
-                yield from _written((root,), steps[index + 1 : index + 60], inner)
+                yield from _written((root,), steps[index + 1 : index + _LOOKAHEAD], inner)
 
 
 def _written(route: Route, steps: list[dis.Instruction], code: CodeType) -> list[Route]:
     """Follows the value on top of the stack through ``steps``."""
     names = [step.opname for step in steps] + [""] * 2
     if names[0] in _ATTRIBUTE:
-        if steps[0].argval in _CHANGERS:
+        if steps[0].argval in _MUTATORS:
             return [(*route, WHOLE)]
         if steps[0].argval == "update":
             return [(*route, key) for key in _keywords(steps, code)]
         return _written((*route, steps[0].argval), steps[1:], code)
     if names[0] == "STORE_ATTR" or names[:2] == ["COPY", "LOAD_ATTR"]:
-        return [(*route, steps[names[0] == "COPY"].argval)]
+        attribute = steps[1] if names[0] == "COPY" else steps[0]
+        return [(*route, attribute.argval)]
     above = 0
     for index, step in enumerate(steps):
         if above == 1:
@@ -106,7 +113,7 @@ def _written(route: Route, steps: list[dis.Instruction], code: CodeType) -> list
 
 
 def _keywords(steps: list[dis.Instruction], code: CodeType) -> tuple[str, ...]:
-    """Of the next call that has any."""
+    """The keywords of the next call in this statement that has any."""
     for before, step in itertools.pairwise(steps):
         if step.opname == "KW_NAMES" and step.arg is not None:
             return tuple(code.co_consts[step.arg])

@@ -11,6 +11,7 @@ OUTPUT = "the output "
 
 
 def digest(content: str | bytes) -> str:
+    """The first 12 hexadecimal digits of the SHA-256 of ``content``."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     return hashlib.sha256(data).hexdigest()[:12]
 
@@ -30,8 +31,10 @@ def parts_of(solver: Solver, takes: Sequence[str]) -> dict[str, str]:
 
 
 def combined(parts: Mapping[str, str]) -> str:
+    """One fingerprint from the digests of all the parts."""
     return digest(repr(sorted(parts.items())))
 
 
 def fingerprint_of(solver: Solver, takes: Sequence[str]) -> str:
+    """The fingerprint that is stored with each run of ``solver``, which ``takes`` these variables."""
     return combined(parts_of(solver, takes))

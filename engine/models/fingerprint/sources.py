@@ -49,7 +49,7 @@ def _only_binds(statement: ast.stmt) -> set[str] | None:
     return None
 
 
-def gist(source: bytes, entry: str | None = None) -> str:
+def normalised_source(source: bytes, entry: str | None = None) -> str:
     """The code, whatever its comments and layout."""
     return "\n".join(ast.unparse(statement) for statement in statements(source, entry))
 

@@ -15,6 +15,7 @@ _CONTAINERS = (dict, list, set, deque, np.ndarray)
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:
+    """The values of a function's free variables, by name. Those that are still unset are left out."""
     values = {}
     for name, cell in _cells(function).items():
         with suppress(ValueError):
@@ -31,8 +32,8 @@ def home_of(function: FunctionType, name: str) -> object:
     return _cells(function).get(name, function.__globals__)
 
 
-class State:
-    """Keys, by the identity of what holds them, so that two names for one list make no difference."""
+class WorkingState:
+    """The places that a function writes to. Each is known by its holder's ``id``, so aliases count once."""
 
     def __init__(self) -> None:
         self._written: dict[tuple[int, Any], object] = {}
@@ -41,6 +42,7 @@ class State:
         return len(self._written)
 
     def add(self, holder: object, key: object = WHOLE) -> None:
+        """Marks one key or attribute of ``holder`` as written, or all of it."""
         self._written[id(holder), key] = holder  # Kept alive, so that its id stays its own.
 
     def has(self, holder: object, key: object = WHOLE) -> bool:
@@ -55,7 +57,7 @@ class State:
         return copy
 
     def note(self, function: FunctionType, arguments: Mapping[str, Any]) -> None:
-        """``arguments`` are those of the function's that are known: its defaults, or ``self``."""
+        """Marks what ``function`` writes to, given the ``arguments`` that are known: defaults or ``self``."""
         code = function.__code__
         local = {name for inner in nested(code) for name in (*inner.co_varnames, *inner.co_cellvars)}
         scope = {name: value for name, value in function.__globals__.items() if name not in local}

@@ -17,13 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from limen.engine.models.fingerprint import bytecode
+from limen.engine.models.fingerprint import bytecode, released
 from limen.engine.models.fingerprint.ownership import in_library, source_file
-from limen.engine.models.fingerprint.sources import gist
-from limen.engine.models.fingerprint.state import State, closure_of, home_of
+from limen.engine.models.fingerprint.sources import normalised_source
+from limen.engine.models.fingerprint.state import WorkingState, closure_of, home_of
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, slice, PurePath, np.generic, np.dtype, type(None))
-_RESTLESS = tuple(
+_STATEFUL_MODULES = tuple(
     f"{name}."
     for name in (
         *("_io", "_thread", "asyncio", "concurrent", "io", "itertools", "logging", "multiprocessing"),
@@ -32,12 +32,14 @@ _RESTLESS = tuple(
     )
 )
 """Objects of these modules change by being used, and hold no model."""
-_DEEPEST, _MOST_OBJECTS = 130, 10_000
+_DEEPEST = 130
+"""Each level takes several frames, and the walk must stay within Python's limit on recursion."""
+_MOST_OBJECTS = 10_000
 """A solver may hold something that leads to the whole program, so the walk must end somewhere."""
 
 
 def value_parts(function: Any) -> dict[str, str]:
-    """By the name that a user would know each part by."""
+    """The text of each part of a function's fingerprint, by the name that a user would know it by."""
     walk = _Walk(function)
     # What is written, and which methods are called, is known only after a walk; both change the next.
     while True:
@@ -49,11 +51,13 @@ def value_parts(function: Any) -> dict[str, str]:
 
 
 class _Walk:
+    """Hashes all that can be reached from one function, each object once."""
+
     def __init__(self, root: Any) -> None:
         self.parts: dict[str, str] = {}
         self.seen: dict[int, tuple[Any, str]] = {}
         self.names = {"__call__"}
-        self.state = State()
+        self.state = WorkingState()
         while isinstance(root, partial):
             root = root.func
         self._package = str(getattr(root, "__module__", "")).partition(".")[0]
@@ -73,7 +77,7 @@ class _Walk:
 
     def _content(self, value: Any, depth: int) -> object:
         kind = type(value)
-        if bytecode.is_changer(value):
+        if bytecode.is_mutator(value):
             self.state.add(value.__self__)
         if isinstance(value, ModuleType):
             return self._members(value, depth) if self._own(value.__name__) else value.__name__
@@ -84,7 +88,7 @@ class _Walk:
             if any(base not in own and base is not object for base in value.__mro__):
                 # A library calls the methods of its subclasses, as torch calls forward.
                 self.names.update(n for base in own for n, m in vars(base).items() if inspect.isfunction(m))
-            return value.__qualname__, [self._members(base, depth) for base in own]
+            return released.class_name(value), [self._members(base, depth) for base in own]
         if isinstance(value, MethodType):
             self.names.add(getattr(value, "__name__", ""))
             return self.text(value.__func__, depth), self.text(value.__self__, depth)
@@ -98,7 +102,7 @@ class _Walk:
             return self.text(value.detach().cpu().to_dense().numpy(), depth)  # Its pickle holds an address.
         if isinstance(value, set | frozenset):
             return sorted(self.text(item, depth) for item in value)
-        if f"{kind.__module__}.".startswith(_RESTLESS):
+        if f"{kind.__module__}.".startswith(_STATEFUL_MODULES):
             return kind.__qualname__
         if isinstance(value, property):
             return self.text(value.fget, depth)
@@ -113,6 +117,7 @@ class _Walk:
         return self._instance(value, depth)
 
     def _own(self, module: str | None) -> bool:
+        """Whether a module's code counts in full. That of a library counts by its name alone."""
         package, file = str(module).partition(".")[0], source_file(str(module))
         if file is None:
             return package not in sys.builtin_module_names and (
@@ -151,6 +156,7 @@ class _Walk:
         if isinstance(reduced, str):
             return reduced
         pieces = [list(piece) if isinstance(piece, Iterator) else piece for piece in reduced[1:]]
+        pieces = released.pickled_state(value, pieces)
         states = [
             self._entries(value, sorted(piece.items(), key=lambda item: str(item[0])), depth)
             if isinstance(piece, dict)
@@ -163,7 +169,8 @@ class _Walk:
         code, cells = function.__code__, closure_of(function)
         if not self._own(function.__globals__.get("__name__")):
             # A library's decorator holds the user's function in its closure.
-            return function.__module__, function.__qualname__, [self.text(v, depth) for v in cells.values()]
+            held = [self.text(value, depth) for value in cells.values()]
+            return *released.function_name(function), held
         self.names.update(name for inner in bytecode.nested(code) for name in inner.co_names)
         self.names.update(c for inner in bytecode.nested(code) for c in inner.co_consts if isinstance(c, str))
         last = code.co_varnames[: code.co_argcount][::-1]
@@ -181,7 +188,7 @@ class _Walk:
                 self._part(f"the value of {name}", f"{function.__name__} {self.text(value, depth)}")
         for name in dict.fromkeys(module.partition(".")[0] for module in bytecode.modules_imported(code)):
             for file in _sources_of(name):
-                self._part(f"the module {name}", gist(file.read_bytes()))
+                self._part(f"the module {name}", normalised_source(file.read_bytes()))
         return bytecode.code_text(code)
 
     def _part(self, name: str, text: str) -> None:

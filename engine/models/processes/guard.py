@@ -28,12 +28,12 @@ _FRESH_IDS = 10.0
 
 
 class Guard:
-    """This process's line to its warden."""
+    """This process's pipe to its process reaper, which cleans up once that pipe closes."""
 
     def __init__(self) -> None:
         self.mark = _PREFIX + secrets.token_hex(8)
         self.adopting = False
-        reader, self._line = os.pipe()
+        reader, self._pipe = os.pipe()
         self._ended, writer = os.pipe()
         # Without the marks of outer guards, which would end it before it has done its own work.
         environment = {key: value for key, value in os.environ.items() if not key.startswith(_PREFIX)}
@@ -54,10 +54,10 @@ class Guard:
     def note(self, kind: str, item: int | str, wanted: bool = True) -> None:
         """Have a process ``group``, a ``fork`` or a ``folder`` go when this process does; or no longer."""
         with suppress(BrokenPipeError):
-            os.write(self._line, json.dumps([kind, item, wanted]).encode() + b"\n")
+            os.write(self._pipe, json.dumps([kind, item, wanted]).encode() + b"\n")
 
     def close(self, patience: float) -> None:
-        os.close(self._line)
+        os.close(self._pipe)
         select.select([self._ended], [], [], patience)
         os.close(self._ended)
 
@@ -68,6 +68,7 @@ _trees = itertools.count(1)
 
 
 def guard() -> Guard:
+    """This process's guard. The first call starts the process reaper."""
     global _guard
     with _starting:
         _guard = _guard or Guard()
@@ -75,7 +76,7 @@ def guard() -> Guard:
 
 
 def _let_go(forked: bool) -> None:
-    """A fork must not hold the line open, or the warden would wait for it."""
+    """A fork must not hold the pipe open, or the process reaper would wait for it."""
     global _guard, _starting
     leaving, _guard, _starting = _guard, None, threading.Lock()
     if leaving is not None:

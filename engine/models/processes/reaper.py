@@ -1,4 +1,4 @@
-"""Ends process trees. Run as a script, it outlives its starter just long enough to end what that left.
+"""The process reaper. Run as a script, it outlives its starter just long enough to end what that left.
 
 A process belongs to a tree by its group, by its parent, or by a mark in its environment. No one of the
 three is enough: a daemon leaves its group and its parent, and a launcher may clear the environment.

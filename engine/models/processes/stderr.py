@@ -11,20 +11,23 @@ from typing import IO, Any
 
 from limen.engine.models.processes.decoding import text_blocks
 
-_MOST = 3000
+_TAIL_LENGTH = 3000
+"""Room for a traceback, yet small enough to store with every failed run."""
 
 Listener = Callable[[], str]
 """Gives what has been written since it was last called."""
 
 
 def tail(file: IO[bytes], start: int = 0) -> str:
+    """The end of an open file as text, from byte ``start`` at the earliest."""
     size = os.fstat(file.fileno()).st_size
-    start = max(start, size - _MOST)
+    start = max(start, size - _TAIL_LENGTH)
     data = os.pread(file.fileno(), size - start, start) if size > start else b""
     return "".join(text_blocks(io.BytesIO(data))).strip()
 
 
 def with_stream(message: str, said: str, stream: str = "stderr") -> str:
+    """``message``, followed by what the solver last ``said`` on ``stream``, if anything."""
     return f"{message.rstrip()}\nIts {stream} ended:\n{said}" if said else message
 
 
@@ -34,7 +37,7 @@ class _Tee:
 
     def write(self, text: str) -> int:
         if threading.get_ident() == self._thread:
-            self._kept = (self._kept + text)[-_MOST:]
+            self._kept = (self._kept + text)[-_TAIL_LENGTH:]
         return self._stream.write(text)
 
     def take(self) -> str:
@@ -53,6 +56,7 @@ def python_stderr() -> Iterator[Listener]:
 
 
 def listener(file: IO[bytes]) -> Listener:
+    """A listener to what is appended to ``file``."""
     heard = 0
 
     def take() -> str:

@@ -16,6 +16,7 @@ from typing import TypeVar
 from limen.engine.models.processes.guard import Tree, ending
 
 Value = TypeVar("Value")
+"""What the timed call returns."""
 
 _idle: list[Tree] = []
 os.register_at_fork(after_in_child=_idle.clear)

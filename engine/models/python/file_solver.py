@@ -1,4 +1,4 @@
-"""A Python solver named in a study file. It travels as its files, and is known by their text."""
+"""A Python solver named in a study file. It is serialized as its files, and fingerprinted by their text."""
 
 import importlib.util
 import os
@@ -11,18 +11,20 @@ from typing import Any
 
 from limen.engine.models.bundle import Bundle, listed_files
 from limen.engine.models.fingerprint.parts import in_parts
-from limen.engine.models.fingerprint.sources import files_named, gist, modules_of
+from limen.engine.models.fingerprint.sources import files_named, modules_of, normalised_source
 from limen.engine.models.fingerprint.values import value_parts
 from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.models.python.source import folder_after_import, load_function, module_file, module_name
 from limen.engine.models.python.spawning import share_with_children
 
 _INCIDENTAL_BYTES = 20_000_000
-"""A file that the code only mentions travels with it up to this size."""
+"""A file that the code only mentions is sent with it up to this size."""
 
 
 @dataclass(frozen=True)
 class Project:
+    """All that another process needs to load a file solver."""
+
     reference: str
     folder: Path
     files: tuple[str, ...]
@@ -32,10 +34,12 @@ class Project:
 
 
 class FileSolver(PythonSolver):
-    def __init__(self, reference: str, folder: Path, project: Project, identity: str) -> None:
+    """The function that ``file.py:name`` or ``package.module:name`` refers to. Make one with ``read``."""
+
+    def __init__(self, reference: str, folder: Path, project: Project, fingerprint: str) -> None:
         """``reference`` and ``folder`` are the project's own, or those of this machine's copy."""
         super().__init__(load_function(reference, folder))
-        self._project, self._identity, self._bundle = project, identity, project.bundle
+        self._project, self._fingerprint, self._bundle = project, fingerprint, project.bundle
         main = module_file(reference, folder)
         self.folder = main.parent if main else folder
         """Where its code lies."""
@@ -61,7 +65,7 @@ class FileSolver(PythonSolver):
             modules = modules_of(main, root, own_name)  # Again: the import may have widened the path.
             for file in dict.fromkeys([main, *modules.values()]):
                 source, start = file.read_bytes(), entry if file == main else None
-                parts[os.path.relpath(file, folder)] = f"{start} {gist(source, start)}"
+                parts[os.path.relpath(file, folder)] = f"{start} {normalised_source(source, start)}"
                 read, mentioned = files_named(source, file.parent, start)
                 data += sorted(read)
                 carried += [path for path in sorted(mentioned) if path.stat().st_size < _INCIDENTAL_BYTES]
@@ -78,17 +82,17 @@ class FileSolver(PythonSolver):
         return cls(reference, folder, project, in_parts(parts))
 
     def __reduce__(self) -> tuple[Callable[..., "FileSolver"], tuple[Any, ...]]:
-        return _arrive, (self._project, self._identity)
+        return _deserialize, (self._project, self._fingerprint)
 
     def fingerprint(self) -> str:
-        return self._identity
+        return self._fingerprint
 
     def describe(self) -> dict[str, object]:
         files = {"files": list(self._project.files)} if self._project.files else {}
         return {"python": self._project.reference, **files}
 
 
-def _arrive(project: Project, identity: str) -> FileSolver:
+def _deserialize(project: Project, fingerprint: str) -> FileSolver:
     place, _, name = project.reference.rpartition(":")
     here = project.bundle.place
     if place.endswith(".py"):
@@ -96,7 +100,7 @@ def _arrive(project: Project, identity: str) -> FileSolver:
     # Copies come first, or Python might find the files that have been edited since.
     start = len(sys.path) if project.bundle.intact() else 0
     sys.path[start:start] = [str(here(path)) for path in project.paths]
-    return FileSolver(f"{place}:{name}", here(project.folder), project, identity)
+    return FileSolver(f"{place}:{name}", here(project.folder), project, fingerprint)
 
 
 _loaded: dict[str, tuple[Path, Bundle]] = {}

@@ -30,6 +30,7 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def stop_listening() -> None:
+    """Stops noting the files that this process opens."""
     global _listening
     _listening = None
 

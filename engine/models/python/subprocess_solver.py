@@ -22,7 +22,7 @@ from limen.engine.models.serialization import pickled
 from limen.engine.models.solver import CannotRun, Completed, RunFailed, Solver, failure_text
 
 _SERVE = (
-    f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as hosted; hosted.serve(int(sys.argv[1]))"
+    f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as solver; solver.serve(int(sys.argv[1]))"
 )
 
 

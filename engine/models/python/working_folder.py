@@ -22,6 +22,7 @@ def enter(folder: str | None) -> None:
 
 @contextmanager
 def folder_restored() -> Iterator[None]:
+    """Returns to the present working folder afterwards, wherever the solver has moved to."""
     before = current_folder()
     try:
         yield

@@ -5,6 +5,8 @@ from limen.engine.core.validation import Fraction, Positive, PositiveCount, Sett
 
 
 class MethodOptions(Settings):
+    """The keys that every method takes."""
+
     name: str
     max_calls: Positive = 1000
     """The budget, in top-fidelity calls, over all resumes."""
@@ -13,7 +15,7 @@ class MethodOptions(Settings):
 
 
 class PopulationOptions(MethodOptions):
-    """One Kriging model over a plain Monte Carlo population."""
+    """The keys of the methods that fit one Kriging model over a plain Monte Carlo population."""
 
     kernel: Kernel = "gaussian"
     trend: Trend = "constant"
@@ -25,11 +27,14 @@ class PopulationOptions(MethodOptions):
 
     @property
     def sampling_cov(self) -> float:
+        """The coefficient of variation of the Monte Carlo estimate to aim for."""
         return self.cov or self.tolerance / 4
 
 
 class TuneOptions(MethodOptions):
+    """The keys of the methods that can tune their surrogate."""
+
     tune: bool | None = None
-    """Whether to search for the surrogate's settings; if left out, when the solver is dear enough."""
+    """Whether to search for the surrogate's settings; if left out, when the solver is expensive enough."""
     trials: PositiveCount = 20
-    """Of each search."""
+    """The settings that each search tries."""

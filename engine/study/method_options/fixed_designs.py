@@ -9,10 +9,14 @@ from limen.engine.core.validation import Fraction, Positive, PositiveCount
 from limen.engine.study.method_options.common import TuneOptions
 
 LEAST_RUNS = 5
+"""The fewest runs that a surrogate is trained or tested on."""
 Enough = Annotated[PositiveCount, Field(ge=LEAST_RUNS)]
+"""A count of at least ``LEAST_RUNS``."""
 
 
 class FixedOptions(TuneOptions):
+    """The keys of co-Kriging, which the neural networks share."""
+
     samples: PositiveCount | dict[str, PositiveCount] | None = None
     """Runs to train on: of the top fidelity, or by name. If left out, ten a variable and at least 30."""
     ratio: Annotated[Positive, Field(ge=1)] = 5
@@ -27,6 +31,8 @@ class FixedOptions(TuneOptions):
 
 
 class NetworkOptions(FixedOptions):
+    """The keys of the bi-fidelity neural networks, ``bf-dnn`` and ``bfmt-dnn``."""
+
     cheap: str | None = None
     """The fidelity that the first stage learns; if left out, the cheapest."""
     active: bool = False

@@ -63,7 +63,7 @@ def test_own_parameters(marginal, x, cdf):
 
 
 @pytest.mark.parametrize("gumbel", [limen.Gumbel(location=0, scale=1), from_scipy(stats.gumbel_r())])
-def test_a_gumbel_tail_at_eight_deviations(gumbel):
+def test_a_gumbel_tail_at_u_of_eight(gumbel):
     x = gumbel.from_standard(np.array([8.0]))
     assert x == pytest.approx(-math.log(ndtr(-8)), rel=1e-12)
     assert gumbel.to_standard(x) == pytest.approx(8, rel=1e-12)
@@ -78,7 +78,7 @@ def test_truncation_even_far_in_a_tail(lower, upper):
     assert marginal.moments == pytest.approx((exact.mean(), exact.std()))
 
 
-def test_cov_on_a_negative_mean_gives_a_positive_deviation():
+def test_cov_on_a_negative_mean_gives_a_positive_standard_deviation():
     assert limen.Normal(mean=-10, cov=0.1).quantile(ndtr(1)) == pytest.approx(-9)
 
 

@@ -19,7 +19,7 @@ def made(source, **scope):
     return scope["f"]
 
 
-def mark(function):
+def fingerprint(function):
     return PythonSolver(function).fingerprint()
 
 
@@ -62,7 +62,7 @@ HOLDERS = {
 
 @pytest.mark.parametrize("source", HOLDERS.values(), ids=HOLDERS)
 def test_a_changed_value_is_noticed_wherever_it_is_held(source):
-    one, same, other = (mark(made(source.replace("@", digit))) for digit in "223")
+    one, same, other = (fingerprint(made(source.replace("@", digit))) for digit in "223")
     assert one == same != other
 
 
@@ -89,23 +89,23 @@ STATES = {
     "count": "import itertools\nn = itertools.count()\nf = lambda x: x + 0 * next(n)",
     "lock": "import threading\nlock = threading.Lock()\ndef f(x):\n with lock: return x",
     "cache": "import functools\nf = functools.lru_cache(lambda x: x)",
-    "frozen law": "from scipy import stats\nlaw = stats.norm(1, 2)\nf = lambda x: law.cdf(x) + 0 * law.rvs()",
+    "distribution": "from scipy import stats\nN = stats.norm(1, 2)\nf = lambda x: N.cdf(x) + 0 * N.rvs()",
 }
 
 
 @pytest.mark.parametrize("source", STATES.values(), ids=STATES)
 def test_what_a_solver_keeps_for_itself_is_no_change(source):
     function = made(source)
-    before = mark(function)
+    before = fingerprint(function)
     function(0.5), function(1.5)
-    assert mark(function) == before
+    assert fingerprint(function) == before
 
 
 def test_a_cached_property_that_another_fills_in_is_no_change():
-    function = made("import limen\nlaws = [limen.Normal(mean=1, std=2)]\nf = lambda x: x * len(laws)")
-    before = mark(function)
-    limen.run(limen.Study(variables={"x": function.__globals__["laws"][0]}, model=function), workers=0)
-    assert mark(function) == before
+    function = made("import limen\nheld = [limen.Normal(mean=1, std=2)]\nf = lambda x: x * len(held)")
+    before = fingerprint(function)
+    limen.run(limen.Study(variables={"x": function.__globals__["held"][0]}, model=function), workers=0)
+    assert fingerprint(function) == before
 
 
 def test_comments_layout_and_cells_are_no_change():
@@ -113,7 +113,7 @@ def test_comments_layout_and_cells_are_no_change():
 
     plain = made("import math\ndef f(x): return math.sin(x) if x > 0 else x")
     noted = made('def f(x):\n """Sine."""\n # why\n return math.sin(\n  x) if x > 0 else x', math=math)
-    assert mark(plain) == mark(noted)
+    assert fingerprint(plain) == fingerprint(noted)
 
 
 def test_it_is_the_same_in_another_process():
@@ -126,6 +126,76 @@ def test_it_is_the_same_in_another_process():
         subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": s}) for s in "12"
     }
     assert len(printed) == 1
+
+
+HOLDER = """
+import limen
+
+def normal():
+    marginal = limen.Normal(mean=0, std=1)
+    marginal.law = None  # SciPy's own pickle would tie the digests to its version.
+    return marginal
+
+def study(method="auto", model="2 - x"):
+    made = limen.Study(variables={"x": limen.Normal(mean=0, std=1)}, model=model, method=method)
+    made.variables["x"].law = None
+    return made
+
+def external(output={}, **keys):
+    outputs = {"g": {"pattern": "(.+)", **output}}
+    return limen.External(command=["echo", "{{x:.3f}}"], outputs=outputs, folder="/", **keys)
+
+def from_file():
+    from pathlib import Path
+    from limen.engine.study.fidelity_table import read_fidelity
+    return read_fidelity({"name": "a", "python": "math:isclose"}, Path("/"))
+
+f = lambda x: held
+"""
+
+
+def digest_of_held(expression):
+    """The part of a function's fingerprint that tells of one global. No bytecode goes into it."""
+    function = made(HOLDER)
+    function.__globals__["held"] = eval(expression, function.__globals__)
+    return parts_of(PythonSolver(function), ["x"])["the value of held"]
+
+
+RELEASED_DIGESTS = {
+    "limen.InputError, limen.SolverError, limen.Study": "179dfe9afb56",
+    "limen.run, limen.sweep, limen.optimize": "d640d2dc1b9f",
+    "limen.ask, limen.tell, limen.load, limen.load_study": "ad66b3ec9513",
+    "limen.Result.predict, limen.Sweep.plot, limen.Optimum.to_dict": "1780db622765",
+    "normal()": "10295ab375ca",
+    "limen.Manual(inputs=['x'])": "bcc402432440",
+    "limen.Fidelity(name='a', model=abs)": "ef742b6185c9",
+    "from_file()": "fffeaa104a0c",
+    "external()": "287af4f41404",
+    "external().solve": "5c7f097432d0",
+    "study()": "8343a104a6a0",
+    "[*map(study, ['ak-mcs', 'p-mpr', 'kriging', 'mf-ak', 'evofusion'])]": "cee0e00d4525",
+    "[*map(study, ['form', 'sorm', 'subset', 'importance', 'monte-carlo'])]": "a710e3f64eb1",
+    "[*map(study, ['co-kriging', 'bf-dnn', 'mf1', 'mf3'])]": "30e681150470",
+}
+"""As the first release computed them, and so as stored folders have them. Never compute them afresh."""
+
+
+@pytest.mark.parametrize(("expression", "released"), RELEASED_DIGESTS.items(), ids=RELEASED_DIGESTS)
+def test_a_function_that_holds_one_of_limens_objects_keeps_its_released_fingerprint(expression, released):
+    assert digest_of_held(expression) == released
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        "external(background='wait')",
+        "external(fail_on='diverged')",
+        "external(require='done')",
+        "external({'decimal': ','})",
+    ],
+)
+def test_a_later_key_of_a_held_solver_counts_once_it_is_set(changed):
+    assert digest_of_held(changed) != digest_of_held("external()")
 
 
 FILES = {

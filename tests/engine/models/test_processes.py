@@ -67,8 +67,8 @@ def test_a_killed_process_takes_its_solvers_with_it(solver, tmp_path):
     script = f"""
 import sys, pathlib
 from limen.engine.models.evaluation import *
-from limen.engine.models.external import External
-from limen.engine.models.python import PythonSolver
+from limen.engine.models.external.program import External
+from limen.engine.models.python.function_solver import PythonSolver
 source = {FAMILY + f"family({str(tmp_path / 'pids')!r})"!r}
 Evaluator({solver})(Task("t", "fine", "", 1, dict(x=np.zeros(1))), Site(pathlib.Path.cwd()))
 """
@@ -100,7 +100,7 @@ def test_a_native_hang_or_crash_costs_only_its_own_point():
     assert "ZeroDivisionError" in runs.message[5]
 
 
-def test_a_failure_in_process_is_recorded_with_its_own_stderr():
+def test_a_crash_in_process_is_recorded_with_its_own_stderr():
     runs = evaluate(PythonSolver(lambda x: print("at", x, file=sys.stderr) or (x or np.nan)), 1, 0)
     assert runs.message[1].endswith("ended:\nat 0.0")
     child = PythonSolver(lambda x: subprocess.run(["sh", "-c", "echo singular >&2; exit 1"], check=True))

@@ -7,6 +7,7 @@ of format 2 holds a refused import, a sound one, their repeats, and runs at roun
 import json
 import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -36,8 +37,8 @@ def test_it_opens_and_resumes(tmp_path):
     assert Path("run/samples/format-1/00000001.arrows").read_bytes() == (FIXTURE / "run" / torn).read_bytes()
 
 
-@pytest.mark.parametrize("steps", range(4))
-def test_a_migration_that_is_cut_off_after_any_step_loses_nothing(tmp_path, monkeypatch, steps):
+@pytest.mark.parametrize(("steps", "finishes"), [(0, False), (1, False), (2, False), (3, True)])
+def test_a_migration_cut_off_after_any_step_loses_nothing(tmp_path, monkeypatch, steps, finishes):
     shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
     before, left, replace = limen.load("run").samples, iter(range(steps)), os.replace
 
@@ -46,10 +47,9 @@ def test_a_migration_that_is_cut_off_after_any_step_loses_nothing(tmp_path, monk
             raise KeyboardInterrupt
         replace(source, target)
 
-    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patched, nullcontext() if finishes else pytest.raises(KeyboardInterrupt):
         patched.setattr(Path, "replace", cut_off)
         RunFolder(tmp_path / "run").absorb_inbox()
-        raise KeyboardInterrupt
     assert limen.load("run").samples == before
     RunFolder(tmp_path / "run").absorb_inbox()
     assert limen.load("run").samples == before

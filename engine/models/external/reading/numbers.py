@@ -8,11 +8,14 @@ from typing import Literal
 from limen.engine.core.errors import quoted
 
 Take = Literal["last", "first", "min", "max", "absmax"]
+"""Which of several numbers is the output."""
 DecimalMark = Literal[".", ","]
+"""The values of an output's ``decimal``."""
 
 NOT_FINITE = r"(?:1[.,]#(?:INF|IND|QNAN|SNAN|IO|QO|J|R)\w*(?:[+-]\d+)?|nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞)"
 """A pattern, in any letter case. Windows rounds ``1.#INF`` to ``1.#IO`` or ``1.#J``."""
 DECIMAL_ADVICE = 'If its decimal mark is a comma, give this output decimal = ",".'
+"""Ends the message about a number that may have a decimal comma."""
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE | re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?" + NOT_FINITE, re.IGNORECASE)

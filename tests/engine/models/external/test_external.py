@@ -157,7 +157,7 @@ def test_an_earlier_output_is_never_read():
         ("open('out.txt', 'w').write('g = NaN')", "invalid"),
     ],
 )
-def test_a_failure_keeps_its_stderr_and_its_folder(body, state):
+def test_a_failed_run_keeps_its_stderr_and_its_folder(body, state):
     runs = evaluate(script(f"os.write(2, b'pivot \\xff is zero')\n{body}"), 0)
     assert runs.state[0] == state
     assert "is zero" in runs.message[0]
@@ -170,7 +170,7 @@ def test_an_output_that_the_study_does_not_need_may_be_missing():
     assert (runs.state[0], runs.outputs["g"][0]) == ("ok", 4)
 
 
-def test_it_travels_with_its_script_and_modules(tmp_path):
+def test_it_is_serialized_with_its_script_and_modules(tmp_path):
     folder = tmp_path / "study"
     folder.mkdir()
     (folder / "run.sh").write_text('#!/bin/sh\necho "g = $(cat "$2")" > out.txt\n')

@@ -33,7 +33,7 @@ def evaluator_of(solver, timeout=None):
     return Evaluator(solver, ("x",), ("g",), timeout)
 
 
-def filed(source, files=()):
+def file_solver(source, files=()):
     Path("study").mkdir(exist_ok=True)
     Path("study/model.py").write_text(f"import ctypes, os, tempfile\nfrom pathlib import Path\n{source}")
     return FileSolver.read("model.py:solve", Path("study").absolute(), files)
@@ -62,15 +62,17 @@ def test_os_exit_fails_its_run_and_the_function_stays_in_this_process():
 
 
 def test_an_exit_that_was_imported_by_name_fails_its_run():
-    runs = evaluator_of(filed("from os import _exit\ndef solve(x): return x or _exit(0)"))(task_of(0, 1))
+    runs = evaluator_of(file_solver("from os import _exit\ndef solve(x): return x or _exit(0)"))(
+        task_of(0, 1)
+    )
     assert list(runs.state) == ["error", "ok"]
 
 
 SCRIPT = """
 import pathlib, numpy
 from limen.engine.models.evaluation import Evaluator, Task
-from limen.engine.models.filed import FiledSolver
-solver = FiledSolver.read("model.py:solve", pathlib.Path.cwd())
+from limen.engine.models.python.file_solver import FileSolver
+solver = FileSolver.read("model.py:solve", pathlib.Path.cwd())
 Evaluator(solver, ("x",), ("g",))(Task("t", "fine", "", 1, dict(x=numpy.full(1, 7.0))))
 """
 
@@ -111,12 +113,12 @@ def test_a_solver_that_ends_this_process_is_named(source, code, cause):
 )
 def test_a_change_of_folder_stays_with_the_solver(source, timeout, tmp_path):
     Path("k").write_text("2")
-    runs = evaluator_of(filed(source), timeout)(task_of(1, 2, 3))
+    runs = evaluator_of(file_solver(source), timeout)(task_of(1, 2, 3))
     assert (list(runs.outputs["g"]), Path.cwd()) == ([2, 4, 6], tmp_path)
 
 
 def test_a_relative_run_folder_is_where_the_command_was_given(cli):
-    filed("os.chdir(Path(__file__).parent)\ndef solve(x):\n os.chdir('/')\n return 1 - x")
+    file_solver("os.chdir(Path(__file__).parent)\ndef solve(x):\n os.chdir('/')\n return 1 - x")
     write_study()
     assert cli("run", "study", "--out", "run", "--workers", 0).code == 3
     assert RunFolder(Path("run")).runs().ok.sum() == 300
@@ -129,7 +131,7 @@ def test_a_model_may_use_multiprocessing(method):
         f"def solve(x):\n with multiprocessing.get_context({method!r}).Pool(1) as pool:\n"
         "  return pool.apply_async(square, [x]).get(120)"
     )
-    assert list(evaluator_of(filed(source), 600)(task_of(3)).outputs["g"]) == [9]
+    assert list(evaluator_of(file_solver(source), 600)(task_of(3)).outputs["g"]) == [9]
 
 
 EDITS = {
@@ -144,7 +146,7 @@ def with_edit(edit):
     Path("study").mkdir()
     Path("study/k").write_text("2")
     source = f"K = Path(__file__).with_name('k')\ndef solve(x):\n if x == 1: {edit}\n"
-    return evaluator_of(filed(source + " return float(K.read_text())", ["k"]))
+    return evaluator_of(file_solver(source + " return float(K.read_text())", ["k"]))
 
 
 @pytest.mark.parametrize("edit", EDITS.values(), ids=list(EDITS))
@@ -180,7 +182,7 @@ def test_a_command_stops_when_its_declared_file_changes():
 
 
 def test_a_study_goes_on_rightly_once_the_edit_is_undone(cli):
-    filed(
+    file_solver(
         "K = Path(__file__).with_name('k')\ndef solve(x):\n"
         " if x > 1.5 and not os.path.exists('edited'): Path('edited').touch(); K.write_text('3')\n"
         " return float(K.read_text()) - x"
@@ -203,7 +205,7 @@ def test_undeclared_data_that_changes_gives_a_warning_and_an_old_result_does_not
         "HERE = Path(__file__).parent\ndef solve(x):\n os.system(f'sleep 0.05; echo {x} > {HERE}/job.out')\n"
         " return float(open(HERE / 'k').read()) * float(open(HERE / 'job.out').read())"
     )
-    evaluator = evaluator_of(filed(source))
+    evaluator = evaluator_of(file_solver(source))
     assert evaluator(task_of(1)).message[0] == ""
     Path("study/k").write_text("3")
     assert "study/k, which the solver reads, changed" in evaluator(task_of(2)).message[0]

@@ -1,0 +1,93 @@
+"""Limen's own objects as the first release laid them out, for the fingerprint of a function that holds one.
+
+A fingerprint hashes the module of a library's function, the name of its class and the attributes of its
+instance. Limen is such a library to the user, so a move, a new name or a new attribute would look like a
+change in their solver. Whoever alters a public class, or one that it holds, undoes that here.
+"""
+
+from types import FunctionType
+from typing import Any
+
+_MODULES = {
+    "ask": "limen.asking",
+    "load": "limen.reopening",
+    "load_study": "limen.loading",
+    "optimize": "limen.design.optimizing",
+    "run": "limen.running",
+    "sweep": "limen.sweeping",
+    "tell": "limen.telling",
+    "External": "limen.engine.models.external",
+    "Optimum": "limen.design.optimum",
+    "Result": "limen.result",
+    "Sweep": "limen.sweeping",
+}
+"""Where each public function or class that has moved used to be."""
+_CLASS_NAMES = {
+    "FileSolver": "FiledSolver",
+    "OptimumData": "Optimum",
+    "ResultData": "Result",
+    "SweepData": "Sweep",
+    **dict.fromkeys(("AkMcsOptions", "AutoOptions", "BoundsOptions", "EvofusionOptions"), "Options"),
+    **dict.fromkeys(("FixedOptions", "KrigingOptions", "NetworkOptions", "PMprOptions"), "Options"),
+    **dict.fromkeys(("ImportanceOptions", "MonteCarloOptions", "SormOptions", "SubsetOptions"), "Options"),
+}
+"""The former name of each class that was renamed, or split off from another."""
+_LATER_SETTINGS: dict[str, dict[str, object]] = {
+    "External": {"_background": "auto"},
+    "Output": {"decimal": None},
+    "Study": {"components": {}},
+}
+"""Attributes that came later, with their defaults. Each counts only where it has another value."""
+_DERIVED = {
+    "External": {"_deck"},
+    "PythonSolver": {"_spellings"},
+    "Template": {"_line_ends", "_pieces", "fields", "other_braces"},
+}
+"""Attributes that came later, and follow from the others."""
+
+
+def _is_limens(module: str | None) -> bool:
+    return str(module).startswith(("limen.api.", "limen.engine.", "limen.results."))
+
+
+def function_name(function: FunctionType) -> tuple[str, str]:
+    """The module and the qualified name of a function or a method, as fingerprints have them."""
+    if not _is_limens(function.__module__):
+        return function.__module__, function.__qualname__
+    owner, dot, method = function.__qualname__.partition(".")
+    owner = _CLASS_NAMES.get(owner, owner)
+    return _MODULES.get(owner, function.__module__), owner + dot + method
+
+
+def class_name(kind: type) -> str:
+    """The name of a class, as fingerprints have it."""
+    name = kind.__qualname__
+    return _CLASS_NAMES.get(name, name) if _is_limens(kind.__module__) else name
+
+
+def pickled_state(value: Any, pieces: list[Any]) -> list[Any]:
+    """The ``pieces`` of the pickle of ``value`` (arguments, then state), as fingerprints have them."""
+    name = next((kind.__name__ for kind in type(value).__mro__ if _is_limens(kind.__module__)), None)
+    if name == "Bundle":
+        # The rest says how and on which machine the files are watched.
+        return [(value.contents, value.programs, value.incidental)]
+    if name not in _LATER_SETTINGS and name not in _DERIVED:
+        return pieces
+    arguments, state, *rest = pieces
+    if name == "Output":  # Pydantic keeps the fields one level down.
+        state = state | {"__dict__": _attributes(name, state["__dict__"])}
+    elif isinstance(state, dict):
+        state = _attributes(name, state)
+    return [arguments, state, *rest]
+
+
+def _attributes(name: str, attributes: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in attributes.items() if key not in _DERIVED.get(name, ())}
+    for key, default in _LATER_SETTINGS.get(name, {}).items():
+        if key in kept and kept[key] == default:
+            del kept[key]
+    if name == "Template":
+        kept["_text"] = kept.pop("text")
+    if name == "External" and "_reader" in kept and not (kept["_reader"].fail_on or kept["_reader"].require):
+        del kept["_reader"]
+    return kept
