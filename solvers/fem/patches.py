@@ -18,7 +18,7 @@ _SPOKES = np.array([[0, 2], [0, 1], [1, 2]])
 """The two edges at each corner of an element."""
 _ENDS = np.array([[0, 0], [1, 0], [1, 1]])
 """Which end of each the corner is."""
-_BATCH = 500
+_AT_ONCE = 500
 """Patches solved in one batch. More saves overhead, and takes memory for each one's dense matrix."""
 
 
@@ -52,7 +52,7 @@ def balancing_loads(triangles: Triangles, energy: Array, held: Array, residual: 
     loads = np.zeros((len(triangles), 24, residual.edges.shape[-1]))
     for size, count in np.unique(np.column_stack([valence, spokes]), axis=0):
         alike = np.flatnonzero((valence == size) & (spokes == count))
-        for some in np.array_split(alike, 1 + len(alike) // _BATCH):
+        for some in np.array_split(alike, 1 + len(alike) // _AT_ONCE):
             elements, corners = np.divmod(order[first[some, None] + np.arange(size)], 3)
             patches = _Patches(triangles, elements, corners, free)
             np.add.at(loads, elements, patches.solve(energy[elements], patches.share(residual)))
