@@ -1,1 +1,21 @@
-"""The parts of an active learner: estimator, learning function and stopping rule."""
+"""The active learner, in ``learner``, and the components that it is made of.
+
+=================  ==================================================================================
+Component          Modules
+=================  ==================================================================================
+first design       ``first_designs``
+surrogate          ``surrogate_state``, ``margin``, ``calibration``, ``crashes``
+estimator          ``monte_carlo_population``, ``importance_population``, ``population_summary``,
+                   ``assessment``
+learning function  ``learning_functions``
+exploration        ``exploration``
+allocation         ``allocation``, ``fidelity_allocation``
+stopping rule      ``stopping_rules``, ``stopping_criterion``, ``convergence``, ``stall``
+=================  ==================================================================================
+
+A *margin* g is the value of a limit state, and the structure *fails* where g ≤ 0. A run that gives no result
+has *crashed*. A *score* is z = mean/standard deviation of a predicted margin, so |z| is the U function.
+
+There are two standard normal spaces. The *study's* has every random variable, and its points are called u.
+The *solver's* has only those that the solver reads.
+"""

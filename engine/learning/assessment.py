@@ -1,4 +1,4 @@
-"""From a survey to a probability and its interval, with surrogate and sampling error together."""
+"""From a scored population to pf and its interval, with surrogate and sampling error together."""
 
 from dataclasses import dataclass
 
@@ -8,43 +8,63 @@ from scipy.linalg import lapack
 from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture
 from limen.engine.estimators.protocol import Z95
-from limen.engine.learning.margin import Joint, Margin
-from limen.engine.learning.survey import Survey
+from limen.engine.learning.margin import JointMargin, Margin
+from limen.engine.learning.population_summary import PopulationSummary
 
+ZERO_COUNT_BOUND = 3.7
+"""-ln 0.025: if none of n samples fails, the 95% interval of pf ends at this over n."""
 _DRAWS = 1000
+"""Draws of the error field. That leaves 25 beyond each end of the interval; more cost time at each step."""
 _LEAST_ERROR = 0.01
-"""However well it fits, a surrogate cannot vouch for the last percent: the checks look for larger modes."""
-_TAIL_FREEDOM = 8
-"""The process variance is itself estimated, so the draws follow Student's t rather than the normal."""
+"""However well it fits, a surrogate cannot vouch for the last percent: exploration seeks larger modes."""
+_DEGREES_OF_FREEDOM = 8
+"""The process variance is itself estimated, so the draws follow Student's t. Fewer widen the interval."""
+_UNEXPLAINED_VARIANCE = 1e-2
+"""The pivoted Cholesky factor stops at 99% of each variance, which keeps its rank low and the draws quick."""
 
 
 def error_scale(pf: float) -> float:
-    """What an error is measured against: pf, or the chance of survival once that is the smaller."""
+    """What an error is measured against: pf, or the chance of survival (at least 0.1) if that is smaller."""
     return min(pf, max(1 - pf, 0.1))
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """An estimate of pf on one fitted margin.
+
+    Its relative errors are shares of ``error_scale``, and are infinite while no failure is predicted.
+
+    Attributes:
+        margin: What was integrated.
+        survey: The summary of the population that it was integrated over.
+        pf: The median over the surrogate's posterior.
+        interval: The 95% interval, of surrogate and sampling error together.
+        surrogate_half_width: The interval's longer side, were there no sampling error.
+        joint: The margin's posterior over the uncertain points, if there are any.
+        modes: Where the probability lies, if the estimator knows.
+    """
+
     margin: Margin
-    survey: Survey
+    survey: PopulationSummary
     pf: float
     interval: tuple[float, float]
     surrogate_half_width: float
-    """The interval's longer side, were there no sampling error."""
-    joint: Joint | None
-    """Of the doubtful points, if there are any."""
+    joint: JointMargin | None
     modes: Mixture | None = None
-    """Where the probability lies, if the estimator knows."""
 
-    def _relative(self, error: float) -> float:
-        return error / error_scale(self.pf) if self.survey.failed and self.pf > 0 else np.inf
+    @property
+    def failure_predicted(self) -> bool:
+        """Whether the surrogate's mean fails at any point of the population."""
+        return bool(self.survey.failed_weight)
 
     @property
     def surrogate_error(self) -> float:
+        """``surrogate_half_width``, as a relative error."""
         return self._relative(self.surrogate_half_width)
 
     @property
     def sampling_cov(self) -> float:
+        """The population's standard error, as a relative error."""
         return self._relative(self.survey.sampling_error)
 
     @property
@@ -53,36 +73,54 @@ class Assessment:
         return self._relative((self.interval[1] - self.interval[0]) / 2)
 
     @property
-    def mistaken(self) -> float:
-        """The probability that is expected to have the wrong sign, relative to the estimate."""
-        return self._relative(self.survey.mistaken / self.survey.count)
+    def misclassified(self) -> float:
+        """The probability that is expected to have the wrong sign, as a relative error."""
+        return self._relative(self.survey.misclassified_weight / self.survey.count)
+
+    def _relative(self, error: float) -> float:
+        return error / error_scale(self.pf) if self.failure_predicted and self.pf > 0 else np.inf
 
 
-def assess(margin: Margin, survey: Survey, rng: np.random.Generator, unseen: float) -> Assessment:
-    """Each draw of the posterior field over the doubtful points gives one value of the probability.
+def assess(margin: Margin, summary: PopulationSummary, rng: np.random.Generator, unseen: float) -> Assessment:
+    """Estimates pf and its interval by conditional simulation of the margin.
 
-    ``unseen`` is the largest probability that the population could have missed altogether.
+    Each draw of the posterior over the uncertain points changes some signs, and so gives one value of pf.
+    The distances to the 2.5% and 97.5% quantiles of those are added to the sampling error in quadrature.
+
+    Args:
+        margin: The fitted margin.
+        summary: A population that was scored on it.
+        rng: For the draws.
+        unseen: The largest probability that the population could have missed altogether.
     """
-    draws = np.full(_DRAWS, survey.pf)
-    masses = survey.doubtful.masses / survey.count
-    joint = margin.joint(survey.doubtful.points) if len(masses) else None
+    uncertain = summary.doubtful
+    draws = np.full(_DRAWS, summary.pf)
+    masses = uncertain.masses / summary.count
+    joint = margin.joint(uncertain.points) if len(masses) else None
     if joint is not None:
-        flips = (joint.scores + _field(joint.correlation, rng) <= 0).astype(float) - (joint.scores <= 0)
-        draws += flips @ masses
+        fails = joint.scores + _draw_errors(joint.correlation, rng) <= 0
+        draws += (fails.astype(float) - (joint.scores <= 0)) @ masses
     low, pf, high = np.clip(np.quantile(draws, [0.025, 0.5, 0.975]), 0, 1)
-    sampling = np.hypot(Z95 * survey.sampling_error, _LEAST_ERROR * min(pf, 1 - pf))
-    above = np.hypot(high - pf, sampling) if survey.failed else high - pf + unseen
-    below = np.hypot(pf - low, sampling if pf < 1 or sampling else 3.7 / survey.count)
-    interval = (float(max(pf - below, 0)), float(min(pf + above, 1)))
-    return Assessment(margin, survey, float(pf), interval, float(max(high - pf, pf - low)), joint)
+    sampling = np.hypot(Z95 * summary.sampling_error, _LEAST_ERROR * min(pf, 1 - pf))
+    above = np.hypot(high - pf, sampling) if summary.failed_weight else high - pf + unseen
+    all_failed = pf >= 1 and not sampling
+    below = np.hypot(pf - low, ZERO_COUNT_BOUND / summary.count if all_failed else sampling)
+    return Assessment(
+        margin,
+        summary,
+        pf=float(pf),
+        interval=(float(max(pf - below, 0)), float(min(pf + above, 1))),
+        surrogate_half_width=float(max(high - pf, pf - low)),
+        joint=joint,
+    )
 
 
-def _field(correlation: Array, rng: np.random.Generator) -> Array:
-    """Draws of shape (draws, m). The pivoted factor stops once it holds 99% of each variance."""
-    lower, pivots, rank, _ = lapack.dpstrf(correlation, tol=1e-2, lower=True)
+def _draw_errors(correlation: Array, rng: np.random.Generator) -> Array:
+    """Standardised errors (draws, m) with a given correlation (m, m), in antithetic pairs."""
+    lower, pivots, rank, _ = lapack.dpstrf(correlation, tol=_UNEXPLAINED_VARIANCE, lower=True)
     factor = np.empty((len(lower), rank), dtype=np.float32)
     factor[pivots - 1] = np.tril(lower[:, :rank])
     factor /= np.sqrt(np.maximum(np.sum(factor**2, axis=1), 1e-6))[:, None]
     half = rng.standard_normal((_DRAWS // 2, rank), dtype=np.float32) @ factor.T
-    half /= np.sqrt(rng.chisquare(_TAIL_FREEDOM, (len(half), 1)) / _TAIL_FREEDOM)
+    half /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM, (len(half), 1)) / _DEGREES_OF_FREEDOM)
     return np.vstack([half, -half])

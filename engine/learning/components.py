@@ -12,10 +12,30 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import RunSurrogate
 from limen.engine.learning.allocation import Allocation
 from limen.engine.learning.assessment import Assessment
-from limen.engine.learning.exploration.axis_cover import Tried
+from limen.engine.learning.exploration.geometry import VisitedPoints
 from limen.engine.learning.margin import Margin
-from limen.engine.learning.monte_carlo_population import Estimator
 from limen.engine.learning.stopping_criterion import StoppingCriterion
+
+
+class Estimator(Protocol):
+    """How a learner integrates over its surrogate."""
+
+    def assess(self, margin: Margin, cov: float | None = None) -> Assessment:
+        """Estimates pf: quickly if ``cov`` is None, else to that coefficient of variation if it can."""
+
+
+class Exploration(Protocol):
+    """How a learner looks for what its surrogate is wrongly sure of."""
+
+    def __call__(self, assessment: Assessment, visited: VisitedPoints, count: int, *, settled: bool) -> Array:
+        """The next points (n, d), in the solver's standard space; none once the search is complete.
+
+        Args:
+            assessment: The current estimate.
+            visited: Where the solver has been sent.
+            count: How many points are wanted. A group that is only of use together may be larger.
+            settled: Whether the stopping rule is met.
+        """
 
 
 class Sensitivity(Protocol):
@@ -30,27 +50,36 @@ class Sensitivity(Protocol):
 
 @dataclass(frozen=True)
 class LearnerComponents:
+    """The components of a ``Learner``, and their settings.
+
+    Attributes:
+        design: The first design (n, d), in the solver's standard space. Stored runs replace as many points.
+        surrogates: One for each output that the limit states read.
+        estimator: Integrates pf over the surrogates.
+        learning: The learning function, or None for a fixed design.
+        stopping: Applies the stopping rule.
+        cov: The coefficient of variation that sampling may leave in the final estimate.
+        allocation: Chooses the fidelity and the controls of each run.
+        sensitivity: Finds the design point and the sensitivities at the end.
+        batch: The least number of points between two fits.
+        checks: The exploration, if there is any.
+        warnings: Gives warnings for the result, from the good runs.
+        doubt: Says why the last fit cannot be trusted to have converged; empty if it can.
+        run_worth: How many plain runs one run is worth in fixing the surrogate's correlation lengths.
+        calibrated: Whether standard deviations widen after the surrogate has been overconfident.
+    """
+
     design: Array
-    """The first points, in the standard space of the solver's inputs. Stored runs replace as many."""
     surrogates: Mapping[str, RunSurrogate]
-    """One for each output that the limit states read."""
     estimator: Estimator
     learning: LearningFunction | None
-    """None for a fixed design."""
     stopping: StoppingCriterion
     cov: float
-    """The sampling error of the final estimate."""
     allocation: Allocation
     sensitivity: Sensitivity
     batch: int = 1
-    """The least number of points between two fits."""
-    checks: Callable[[Assessment, Tried, int, bool], Array] | None = None
-    """See ``Checks``."""
+    checks: Exploration | None = None
     warnings: Callable[[Runs], tuple[str, ...]] = lambda runs: ()
-    """Warnings for the result, given the good runs."""
     doubt: Callable[[], str] = lambda: ""
-    """Why the last fit cannot be trusted to have converged; empty if it can."""
     run_worth: float = 1.0
-    """How many plain runs one run is worth in fixing the surrogate's correlation lengths."""
     calibrated: bool = True
-    """Whether deviations widen after the surrogate has been too sure of itself."""

@@ -1,82 +1,115 @@
-"""Telling a solver that fails now and then from one that fails in a region, and counting that region in.
+"""Telling a solver that crashes now and then from one that crashes in a region, and counting that region in.
 
-Points are in the standard space of the solver's inputs.
+Points are in the solver's standard space.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import chdtri
 
 from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
+from limen.engine.learning.exploration.axis_cover import UNPROBED
+from limen.engine.learning.exploration.geometry import HIDDEN_SHARE, distance_to_nearest
 from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.surrogates.classifier import Classifier
 from limen.engine.surrogates.scaling import Scaled
 
-RUNS = "<the solver runs>"
+CLASSIFIER_OUTPUT = "<the solver runs>"
 """The name of the classifier's latent function among the outputs. No formula can spell it."""
-FAR = 1.1
-"""A failure is far beyond a radius if it is this many times as far out."""
-_TWIN = 0.01
-_CHANCE = 1e-3
-_MOST_POINTS = 400
+FAR_CRASH_FACTOR = 1.1
+"""A crash is far beyond this many relevant radii. Above 1, so that a retest on the radius is not far too."""
+_RETEST_SHIFT = 0.01
+"""A retest is this far from its crash: a new input to the solver, but seldom across a region's edge."""
+_SAME_PLACE = 4 * _RETEST_SHIFT
+"""Runs this close test the same place. It holds a crash and its retests, on whichever side they lie."""
+_SIGNIFICANCE = 1e-3
+"""Crashes that are less likely than this by chance are persistent. A lower level costs more retests."""
+_CLASSIFIER_POINTS = 400
+"""The classifier is refitted at every step, so it gets only this many points, half of each kind."""
 
 
 @dataclass(frozen=True)
-class Crashes:
-    lasting: Array
-    """Failed points that chance does not explain."""
-    retry: Array
-    """Points to run next, each right beside a failure that chance still might explain."""
+class SortedCrashes:
+    """What is known of the crashes so far.
+
+    Attributes:
+        persistent: The crashes (n, d) that chance does not explain.
+        retests: Points (m, d) to run next, each right beside a crash that chance still might explain.
+    """
+
+    persistent: Array
+    retests: Array
 
 
 def sort_crashes(
-    good: Array, attempts: Array, failed: Array, retries: int, rng: np.random.Generator
-) -> Crashes:
-    """A failure is chance if a run beside it worked. It lasts once so many beside it have failed that, at
-    the rate of chance failures seen so far, they would all do so once in a thousand times."""
-    if not len(failed):
-        return Crashes(failed, failed)
-    near = 4 * _TWIN
-    by_chance = cdist(failed, good).min(axis=1, initial=np.inf) < near
-    # Bad luck may strike each attempt, or each point however often it is tried.
-    slips = attempts.sum() / (attempts.sum() + len(good) + 1)
-    rate = max(slips ** (retries + 1), (by_chance.sum() + 0.5) / (by_chance.sum() + len(good) + 16))
-    failed = failed[~by_chance]
-    neighbours = cdist(failed, failed) < near
-    lasting = rate ** neighbours.sum(axis=1) < _CHANCE
-    if lasting.any() and not slips and by_chance.sum() <= lasting.sum() / 4:
-        return Crashes(failed, failed[:0])
-    doubtful = failed[~lasting & ~np.tril(neighbours, -1).any(axis=1)]
-    offsets = rng.standard_normal(doubtful.shape)
-    return Crashes(
-        failed[lasting], doubtful + _TWIN * offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-    )
+    good: Array, attempts: Array, crashed: Array, retries: int, rng: np.random.Generator
+) -> SortedCrashes:
+    """Tells chance crashes from persistent ones.
+
+    A crash was chance if a run beside it worked. k crashes in one place are persistent once rate^k is
+    below the significance level, at the rate of chance crashes seen so far.
+
+    Args:
+        good: The points (n, d) that gave a result.
+        attempts: How many attempts (n,) crashed at each before it did.
+        crashed: The points (m, d) that crashed on every attempt.
+        retries: How often a crashed attempt is repeated.
+        rng: For the directions of the retests.
+    """
+    if not len(crashed):
+        return SortedCrashes(persistent=crashed, retests=crashed)
+    by_chance = distance_to_nearest(crashed, good) < _SAME_PLACE
+    # Chance may strike each attempt, or each point however often it is tried. The latter starts at 1 in 32.
+    attempt_rate = attempts.sum() / (attempts.sum() + len(good) + 1)
+    point_rate = (by_chance.sum() + 0.5) / (by_chance.sum() + len(good) + 16)
+    rate = max(attempt_rate ** (retries + 1), point_rate)
+    crashed = crashed[~by_chance]
+    neighbours = cdist(crashed, crashed) < _SAME_PLACE
+    persistent = rate ** neighbours.sum(axis=1) < _SIGNIFICANCE
+    # With a region shown and little sign of chance, the other crashes are taken as persistent untested.
+    if persistent.any() and not attempt_rate and by_chance.sum() <= persistent.sum() / 4:
+        return SortedCrashes(persistent=crashed, retests=crashed[:0])
+    first_in_place = ~np.tril(neighbours, -1).any(axis=1)
+    undecided = crashed[~persistent & first_in_place]
+    offsets = rng.standard_normal(undecided.shape)
+    retests = undecided + _RETEST_SHIFT * offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    return SortedCrashes(persistent=crashed[persistent], retests=retests)
 
 
-def pulled_in(far: Array, tried: Array, radius: float) -> Array:
-    """For each failure far beyond ``radius``, the point at that radius on the way to it, if still untried.
+def relevant_radius(pf: float, dimension: int) -> float:
+    """The radius r beyond which too little probability lies to matter: P(χ² > r²) = ``HIDDEN_SHARE`` pf."""
+    return math.sqrt(chdtri(dimension, max(HIDDEN_SHARE * pf, UNPROBED)))
+
+
+def inward_retests(far_crashes: Array, visited: Array, radius: float) -> Array:
+    """For each far crash (n, d), the point at ``radius`` on the way to it, unless a run has been near that.
 
     If the solver runs there, what it does further out can matter little.
     """
-    inward = radius * far / np.linalg.norm(far, axis=1, keepdims=True)
-    return inward[cdist(inward, tried).min(axis=1, initial=np.inf) > (FAR - 1) * radius]
+    inward = radius * far_crashes / np.linalg.norm(far_crashes, axis=1, keepdims=True)
+    return inward[distance_to_nearest(inward, visited) > (FAR_CRASH_FACTOR - 1) * radius]
 
 
 @dataclass(frozen=True)
 class WithCrashes(LimitStates):
-    """The limit states and, as a last row, the edge of the region where the solver fails."""
+    """The limit states and, as a last row, the edge of the crash region.
+
+    Attributes:
+        crash_fails: Whether the structure fails throughout that region. If not, it is safe throughout.
+    """
 
     crash_fails: bool = True
 
     def margins(self, values: Mapping[str, Any], count: int) -> Array:
-        return np.vstack(
-            [super().margins(values, count), values[RUNS] if self.crash_fails else -values[RUNS]]
-        )
+        latent = values[CLASSIFIER_OUTPUT]
+        return np.vstack([super().margins(values, count), latent if self.crash_fails else -latent])
 
     @property
     def key(self) -> object:
@@ -84,33 +117,40 @@ class WithCrashes(LimitStates):
 
     def governing(self, margins: Array) -> Array:
         own = super().combine(margins[:-1])
-        edge = margins[-1] < own if self.crash_fails else margins[-1] > own
-        return np.where(edge, len(margins) - 1, super().governing(margins[:-1]))
+        edge_governs = margins[-1] < own if self.crash_fails else margins[-1] > own
+        return np.where(edge_governs, len(margins) - 1, super().governing(margins[:-1]))
 
     def combine(self, margins: Array) -> Array:
         return margins[self.governing(margins), np.arange(margins.shape[1])]
 
 
-def learn_region(inputs: Inputs, good: Array, lasting: Array) -> Scaled:
-    """Of many points, the classifier sees those nearest the other kind."""
-    distances = cdist(good, lasting)
-    good, lasting = (
-        p[np.argsort(distances.min(axis=1 - i))[: _MOST_POINTS // 2]] for i, p in enumerate((good, lasting))
-    )
-    classifier = Classifier(np.vstack([good, lasting]), np.arange(len(good) + len(lasting)) < len(good))
+def fit_crash_region(inputs: Inputs, good: Array, persistent: Array) -> Scaled:
+    """A classifier over physical points, which is positive where the solver runs.
+
+    Of many ``good`` points (n, d) and ``persistent`` crashes (m, d), it sees those nearest the other kind.
+    """
+    distances, most = cdist(good, persistent), _CLASSIFIER_POINTS // 2
+    good = good[np.argsort(distances.min(axis=1))[:most]]
+    persistent = persistent[np.argsort(distances.min(axis=0))[:most]]
+    points = np.vstack([good, persistent])
+    classifier = Classifier(points, np.arange(len(points)) < len(good))
     return Scaled(classifier, lambda x: np.clip(inputs.to_standard(x), -9, 9))
 
 
-def readings(margin: Margin, region: Scaled | None, policy: str) -> list[Margin]:
-    """The margin under the user's policy. If that is ``unknown``: its best and its worst reading."""
+def crash_cases(margin: Margin, region: Scaled | None, policy: str) -> list[Margin]:
+    """The margin with a crash ``region`` counted as the study's ``solver_failure`` policy says.
+
+    There is one case, unless the policy is ``unknown``. Then the best case, in which the region is safe,
+    comes before the worst, in which it fails.
+    """
     if region is None:
         return [margin]
-    states, posteriors = margin.limit_states, {**margin.posteriors, RUNS: region}
+    states, posteriors = margin.limit_states, {**margin.posteriors, CLASSIFIER_OUTPUT: region}
     return [
         replace(
             margin,
             posteriors=posteriors,
-            limit_states=WithCrashes(states.expressions, states.parallel, fails),
+            limit_states=WithCrashes(states.expressions, states.parallel, crash_fails=fails),
         )
         for fails in {"safe": [False], "failed": [True], "unknown": [False, True]}[policy]
     ]

@@ -11,18 +11,28 @@ from limen.engine.learning.allocation import Allocation, Order
 from limen.engine.study.study import Study
 
 MOST_SAMPLES = 2000
-"""Of a larger set of stored runs, a learner takes this many at each fidelity."""
+"""Of a larger set of stored runs a learner takes this many at each fidelity, since a fit's time is cubic."""
 
 
 class History:
+    """The runs of one learner, sorted by what they are good for.
+
+    Attributes:
+        good: The runs with a result that the surrogates can use, at any fidelity.
+        trusted: Those of them that the allocation takes for the top fidelity.
+        crashed: The runs without a result that would have been trusted.
+        pending: The points that have not come back, in the study's standard space, by ticket.
+        asked: How many points have been asked for, which is also the next ticket.
+    """
+
     def __init__(self, study: Study, allocation: Allocation) -> None:
-        self._study, self._spending = study, allocation
-        self.good = self.trusted = self.failed = Runs.join([])
+        self._study, self._allocation = study, allocation
+        self.good = self.trusted = self.crashed = Runs.join([])
         self.pending: dict[int, Array] = {}
-        """Points in the study's standard space, by ticket."""
         self.asked = 0
 
     def requests(self, orders: list[Order]) -> list[Request]:
+        """One request for each order, whose points get tickets and become pending."""
         study, requests = self._study, []
         for order in orders:
             tickets = self.asked + np.arange(len(order.points))
@@ -33,66 +43,65 @@ class History:
         return requests
 
     def add(self, runs: Runs, tickets: Array) -> Runs:
-        """Returns the new runs that are good and trusted."""
+        """Records runs that have come back, and returns those that are good and trusted."""
         for ticket in tickets.tolist():
             self.pending.pop(ticket, None)
-        runs = runs.take(self._spending.seen(runs))
+        runs = runs.take(self._allocation.seen(runs))
         good = self._thinned(runs.take(runs.ok))
-        trusted = good.take(self._spending.trusted(good))
+        trusted = good.take(self._allocation.trusted(good))
         self.good, self.trusted = Runs.join([self.good, good]), Runs.join([self.trusted, trusted])
-        failed = runs.take(~runs.ok & self._spending.trusted(runs))
-        self.failed = Runs.join([self.failed, failed.take(slice(-MOST_SAMPLES, None))])
+        crashed = runs.take(~runs.ok & self._allocation.trusted(runs))
+        self.crashed = Runs.join([self.crashed, crashed.take(slice(-MOST_SAMPLES, None))])
         return trusted
+
+    def standard_points(self, runs: Runs) -> Array:
+        """Where ``runs`` were asked for (n, d), in the solver's standard space."""
+        inputs = self._study.solver_inputs
+        return inputs.to_standard(runs.requested_points(inputs.names))
+
+    def observed_margins(self, names: Collection[str], u: Array) -> Array:
+        """The margin (n,) of each trusted run, for the named limit states as one system.
+
+        The variables that the solver does not read take their values at ``u`` (d,).
+        """
+        states = self._study.limit_states
+        rows = [row for row, name in enumerate(states.expressions) if name in names]
+        return states.combine(self._margins(self.trusted, u)[rows])
+
+    @property
+    def pending_points(self) -> Array:
+        """The pending points (n, d), in the study's standard space."""
+        return np.reshape(list(self.pending.values()), (-1, self._study.inputs.dimension))
+
+    @property
+    def visited(self) -> Array:
+        """The trusted, crashed and pending points (n, d), in that order, in the solver's standard space."""
+        pending = self._study.to_solver_space(self.pending_points)
+        return np.vstack([self.standard_points(self.trusted), self.standard_points(self.crashed), pending])
+
+    def _margins(self, runs: Runs, u: Array) -> Array:
+        """The margins (limit states, n) of ``runs``, with ``u`` as in ``observed_margins``."""
+        study = self._study
+        values = study.values(study.inputs.to_physical(u[None]))
+        values |= {name: runs.inputs[name] for name in study.solver_inputs.names}
+        values |= {name: runs.output(name) for name in study.outputs}
+        return study.limit_states.margins(values, len(runs))
 
     def _thinned(self, runs: Runs) -> Runs:
         """Half of those kept lie nearest a limit state, a tenth farthest out, and the rest evenly."""
         if len(runs) <= MOST_SAMPLES:
             return runs
-        margins = self.margins(runs, np.zeros(self._study.inputs.dimension))
-        nearness = np.min(
-            np.abs(margins) / np.maximum(np.std(margins, axis=1, keepdims=True), 1e-300), axis=0
-        )
-        radii, keep = np.linalg.norm(self.places(runs), axis=1), np.zeros(len(runs), dtype=bool)
+        margins = self._margins(runs, np.zeros(self._study.inputs.dimension))
+        spreads = np.maximum(np.std(margins, axis=1, keepdims=True), 1e-300)
+        from_limit_state = np.min(np.abs(margins) / spreads, axis=0)
+        radii = np.linalg.norm(self.standard_points(runs), axis=1)
+        keep = np.zeros(len(runs), dtype=bool)
         for name in set(runs.fidelity):
             rows = np.flatnonzero(runs.fidelity == name)
             if len(rows) > MOST_SAMPLES:
-                near, far = (
-                    np.argsort(nearness[rows])[: MOST_SAMPLES // 2],
-                    np.argsort(-radii[rows])[: MOST_SAMPLES // 10],
-                )
-                rows = rows[
-                    np.r_[near, far, np.linspace(0, len(rows) - 1, MOST_SAMPLES * 2 // 5).astype(int)]
-                ]
+                near = np.argsort(from_limit_state[rows])[: MOST_SAMPLES // 2]
+                far = np.argsort(-radii[rows])[: MOST_SAMPLES // 10]
+                even = np.linspace(0, len(rows) - 1, MOST_SAMPLES * 2 // 5).astype(int)
+                rows = rows[np.r_[near, far, even]]
             keep[rows] = True
         return runs.take(keep)
-
-    def places(self, runs: Runs) -> Array:
-        """In the standard space of the solver's inputs."""
-        inputs = self._study.solver_inputs
-        return inputs.to_standard(runs.requested_points(inputs.names))
-
-    def margins(self, runs: Runs, u: Array) -> Array:
-        """The observed margins, with the variables outside the solver as they are at ``u`` (d,)."""
-        study = self._study
-        values = study.values(study.inputs.to_physical(u[None]))
-        values |= {name: runs.inputs[name] for name in study.solver_inputs.names}
-        return study.limit_states.margins(
-            values | {name: runs.output(name) for name in study.outputs}, len(runs)
-        )
-
-    def observed(self, names: Collection[str], u: Array) -> Array:
-        """The trusted runs' margins for the named limit states together, with ``u`` as in ``margins``."""
-        states = self._study.limit_states
-        rows = [row for row, name in enumerate(states.expressions) if name in names]
-        return states.combine(self.margins(self.trusted, u)[rows])
-
-    @property
-    def awaited(self) -> Array:
-        """The pending points (n, d)."""
-        return np.reshape(list(self.pending.values()), (-1, self._study.inputs.dimension))
-
-    @property
-    def tried(self) -> Array:
-        """The places of the trusted runs, the failed ones and the pending ones."""
-        pending = self._study.to_solver_space(self.awaited)
-        return np.vstack([self.places(self.trusted), self.places(self.failed), pending])

@@ -1,4 +1,4 @@
-"""The estimator for small probabilities: importance sampling around all that fails or might."""
+"""The estimator for small probabilities: adaptive importance sampling around all that fails or might."""
 
 from dataclasses import dataclass, replace
 
@@ -9,21 +9,39 @@ from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture, defended, effective_size, find_modes
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.subset import LEAST_PROBABILITY, run_subset_levels
-from limen.engine.learning.assessment import Assessment, assess
+from limen.engine.learning.assessment import ZERO_COUNT_BOUND, Assessment, assess
 from limen.engine.learning.margin import Margin
 from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, survey_blocks
-from limen.engine.learning.survey import Survey
+from limen.engine.learning.population_summary import STD_WIDENING, PopulationSummary
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.surrogates.scorer import Scorer
 
-_PESSIMISM = 2.5
-"""The search follows the margin less this many deviations."""
-_ADAPTING, _QUICK, _MOST = 1500, 5000, 3_000_000
+_LOWER_BOUND_STDS = 2.5
+"""The search follows the lower confidence bound mean - 2.5 std, to find all that a 95% interval feels."""
 _SEARCH_EVERY = 8
+"""Estimates between two searches. A search costs more than a refit, but only it finds a distant mode."""
+_QUICK_SEARCH_SIZE = 400
+"""Points a level in the search for a quick estimate, where a missed mode only delays learning."""
+_PRECISE_SEARCH_SIZE = 1500
+"""Points a level in the search for a precise estimate, where a missed mode would bias the answer."""
+_REFIT_SIZE = 1500
+"""Points that refit the density, before an allowance for the dimension. More fit it better, but slower."""
+_LOST_TRACK = 50
+"""The density has lost track of the modes once its effective sample size is under one in this many."""
+_LEAST_EFFECTIVE_SIZE = 30
+"""With fewer effective points the weights are tempered, so that one heavy point is not the only mode."""
+_COMMON_FAILURE = 0.2
+"""Above this pf, plain sampling is precise enough and has no uneven weights."""
+_QUICK_SIZE = 5000
+"""Points in a quick estimate, which is made at every step and has only to choose the next run."""
+_LARGEST_SIZE = 3_000_000
+"""A precise estimate stops growing here, which bounds its time where the density fits badly."""
 
 
 @dataclass(frozen=True)
 class MixtureBlock:
+    """A ``Block`` of ``size`` points from an importance ``density``."""
+
     density: Mixture
     seed: int
     size: int
@@ -34,61 +52,77 @@ class MixtureBlock:
 
 
 class ImportancePopulation:
-    """The density follows the surrogate from fit to fit. Now and then, whenever it has lost track, and
-    before any final answer, a subset simulation looks for the modes afresh."""
+    """An ``Estimator`` that draws afresh from a normal mixture, with one component on each failure mode.
+
+    The mixture follows the surrogate from fit to fit. Now and then, whenever it has lost track, and before
+    any precise estimate, a subset simulation searches for the modes anew.
+
+    Args:
+        rng: For every draw.
+        scorer: Scores blocks in parallel.
+    """
 
     def __init__(self, rng: np.random.Generator, scorer: Scorer) -> None:
         self._rng, self._scorer = rng, scorer
+        # For each set of limit states: its modes, and the number of estimates since its last search.
         self._known: dict[object, tuple[Mixture, int]] = {}
 
     def assess(self, margin: Margin, cov: float | None = None) -> Assessment:
-        modes, common = self._modes(margin, thorough=cov is not None)
+        modes, common = self._update_modes(margin, precise=cov is not None)
         density = Mixture.standard(margin.inputs.dimension) if common else defended(modes)
-        parts: list[Survey] = []
-        size = _QUICK if cov is None else BLOCK_SIZE
+        earlier: list[PopulationSummary] = []
+        size = _QUICK_SIZE if cov is None else BLOCK_SIZE
         while True:
             blocks = [
-                MixtureBlock(density, int(self._rng.integers(2**62)), min(size, BLOCK_SIZE))
+                MixtureBlock(density, seed=int(self._rng.integers(2**62)), size=min(size, BLOCK_SIZE))
                 for _ in range(0, size, BLOCK_SIZE)
             ]
-            parts = [seen := Survey.join([*parts, survey_blocks(margin, blocks, self._scorer)])]
-            unseen = 3.7 / seen.count if common else LEAST_PROBABILITY
-            found = assess(margin, seen, self._rng, unseen)
-            # Precision is wasted on a surrogate that is plainly not done.
-            hopeless = cov is not None and found.surrogate_error > 20 * cov and found.sampling_cov < 0.1
-            if cov is None or found.sampling_cov <= cov or seen.count >= _MOST or not seen.failed or hopeless:
+            summary = PopulationSummary.join([*earlier, survey_blocks(margin, blocks, self._scorer)])
+            unseen = ZERO_COUNT_BOUND / summary.count if common else LEAST_PROBABILITY
+            found = assess(margin, summary, self._rng, unseen)
+            if cov is None or _sampled_enough(found, cov):
                 return replace(found, modes=None if common else modes)
-            size = max(int(seen.count * min((found.sampling_cov / cov) ** 2 - 1, 5)), BLOCK_SIZE)
+            earlier = [summary]
+            size = max(int(summary.count * min((found.sampling_cov / cov) ** 2 - 1, 5)), BLOCK_SIZE)
 
-    def _modes(self, margin: Margin, thorough: bool) -> tuple[Mixture, bool]:
-        """The modes, and whether failure is so common that plain sampling does better."""
+    def _update_modes(self, margin: Margin, *, precise: bool) -> tuple[Mixture, bool]:
+        """The modes refitted to ``margin``, and whether failure is so common that plain sampling is best."""
         key = margin.limit_states.key
         modes, age = self._known.get(key, (None, 0))
-        size = _ADAPTING * (4 if thorough else 1) + 30 * margin.inputs.dimension
-        for searched in (modes is None or thorough or age >= _SEARCH_EVERY, True):
-            if searched or modes is None:
-                fresh, age = self._search(margin, 1500 if thorough else 400), 0
-                modes = fresh if modes is None else fresh.blend(modes, 0.5)
+        size = _REFIT_SIZE * (4 if precise else 1) + 30 * margin.inputs.dimension
+        search = precise or age >= _SEARCH_EVERY
+        while True:
+            if search or modes is None:
+                modes, age, search = self._search(margin, modes, precise=precise), 0, True
             u, weights = defended(modes).draw(self._rng, size)
             scores = margin.scores(u)
-            stakes = weights * ndtr(-scores / 1.5)
-            if searched or effective_size(stakes) >= size / 50:
+            failure_weights = weights * ndtr(-scores / STD_WIDENING)
+            if search or effective_size(failure_weights) >= size / _LOST_TRACK:
                 break
-        assert modes is not None
-        if stakes.any():
-            # Tempered while the sample is poor, so that one heavy point does not become the only mode.
-            modes = find_modes(u, stakes if effective_size(stakes) >= 30 else np.sqrt(stakes))
+            search = True
+        if failure_weights.any():
+            enough = effective_size(failure_weights) >= _LEAST_EFFECTIVE_SIZE
+            modes = find_modes(u, failure_weights if enough else np.sqrt(failure_weights))
         self._known[key] = (modes, age + 1)
-        return modes, bool(np.mean(weights * (scores <= 0)) > 0.2)
+        return modes, bool(np.mean(weights * (scores <= 0)) > _COMMON_FAILURE)
 
-    def _search(self, margin: Margin, size: int) -> Mixture:
+    def _search(self, margin: Margin, known: Mixture | None, *, precise: bool) -> Mixture:
+        """The modes that subset simulation finds, blended evenly with any ``known`` ones."""
         system = SystemMargin(margin.limit_states)
 
-        def pessimistic(u: Array) -> Array:
-            means, deviations = margin.each(u)
-            return system(means - _PESSIMISM * deviations)
+        def lower_confidence_bound(u: Array) -> Array:
+            means, stds = margin.each(u)
+            return system(means - _LOWER_BOUND_STDS * stds)
 
-        points = drive(
-            run_subset_levels(margin.inputs.dimension, self._rng, size, length=5), pessimistic
-        ).points
-        return find_modes(points, np.ones(len(points)), correlated=4)
+        size = _PRECISE_SEARCH_SIZE if precise else _QUICK_SEARCH_SIZE
+        levels = run_subset_levels(margin.inputs.dimension, self._rng, size, length=5)
+        points = drive(levels, lower_confidence_bound).points
+        found = find_modes(points, np.ones(len(points)), correlated=4)
+        return found if known is None else found.blend(known, 0.5)
+
+
+def _sampled_enough(found: Assessment, cov: float) -> bool:
+    if found.sampling_cov <= cov or found.survey.count >= _LARGEST_SIZE or not found.failure_predicted:
+        return True
+    # Precision is wasted on a surrogate that is plainly not done.
+    return found.surrogate_error > 20 * cov and found.sampling_cov < 0.1

@@ -1,9 +1,9 @@
-"""The active learner: one loop, whose parts make it AK-MCS, P_MPR or anything else."""
+"""The active learner: one loop, whose components make it AK-MCS, P_MPR or the default method."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
@@ -12,164 +12,213 @@ from limen.engine.core.runs import Runs
 from limen.engine.learning.allocation import Purpose
 from limen.engine.learning.assessment import Assessment
 from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.convergence import combined, unsettled, verdict
-from limen.engine.learning.exploration.axis_cover import Tried
+from limen.engine.learning.convergence import combined_estimate, final_estimate, unsettled_cases
+from limen.engine.learning.exploration.geometry import VisitedPoints, distance_to_nearest
 from limen.engine.learning.exploration.limit_state_verification import failure_confirmation_point
 from limen.engine.learning.history import History
-from limen.engine.learning.learning_functions import choose
-from limen.engine.learning.stall import Stall
+from limen.engine.learning.learning_functions import choose_batch
+from limen.engine.learning.stall import StallDetector
 from limen.engine.learning.surrogate_state import LEAST_SAMPLES, SurrogateState
 from limen.engine.study.study import Study
 from limen.engine.surrogates.scorer import serial_libraries
 from limen.engine.surrogates.validation import scores
 
-_ROUGH = 0.5
-"""Checks begin once the probability is known this well, since they are placed by it."""
-_GLIMPSE = 8
-_NEGLIGIBLE = 1e-4
-"""A limit state whose probability is below this share of the system's gets no runs of its own."""
+_EXPLORE_BELOW_ERROR = 0.5
+"""Exploration begins at this relative error of pf: its points are placed by pf, but only by its logarithm."""
+_RUNS_TO_SEE_FAILURE = 8
+"""With no failure predicted, exploration begins after at most this many runs. Fewer leave the fit a guess."""
+_VARIABLES_PER_EXPLORATION_RUN = 5
+"""A batch explores with one run for this many variables, since there are more axes to cover between fits."""
+_FAR_FROM_TOLERANCE = 3
+"""At this many times the tolerance, many more runs are needed, so a large batch wastes few."""
+_RUNS_PER_EXTRA_POINT_FAR = 25
+"""Far from the tolerance a batch adds 4% to the runs, since a large fit is slow and one run moves it less."""
+_RUNS_PER_EXTRA_POINT_NEAR = 100
+"""Near the tolerance a batch adds 1%, which bounds the runs that the last batch can waste."""
+_NEGLIGIBLE_SHARE = 1e-4
+"""A limit state with less of the system's pf cannot change the answer, and gets no runs of its own."""
 
-Findings = dict[str | None, list[Assessment]]
-"""The assessments of the system (None) and of each limit state."""
+Assessments = dict[str | None, list[Assessment]]
+"""For the system (None) and each limit state, one assessment for each crash case (see ``convergence``)."""
 
 
 class Learner:
+    """A ``Method`` that runs the solver where a surrogate needs it most, until pf is known well enough.
+
+    After the first design, each ``ask`` returns the first of these that has any points:
+
+    1. Retests of crashes, which tell a chance crash from a crash region.
+    2. Exploration for failure modes that the surrogate has not seen, once pf is roughly known.
+    3. The learning function's choice, while the stopping rule is not met.
+
+    Steps 2 and 3 are tried for the system and then for each limit state: first on a quick estimate of pf,
+    and then on a precise one. The study ends when none has a point and no run is pending.
+
+    Args:
+        study: The problem.
+        components: What makes this learner differ from others.
+        rng: For random first points, retests and sensitivities.
+
+    Attributes:
+        so_far: The latest estimate of the system's pf.
+    """
+
     def __init__(self, study: Study, components: LearnerComponents, rng: np.random.Generator) -> None:
-        self._study, self._components, self._rng, self._seed = (
-            study,
-            components,
-            rng,
-            int(rng.integers(2**62)),
-        )
+        self._study, self._components, self._rng = study, components, rng
+        self._seed = int(rng.integers(2**62))
         self._history = History(study, components.allocation)
         self._surrogate_state = SurrogateState(study, components, self._history, rng)
-        self._stall = Stall(study.solver_inputs.dimension)
+        self._stall = StallDetector(study.solver_inputs.dimension)
         names = list(study.limit_states.expressions)
-        self._questions = [None, *names] if len(names) > 1 else [None]
+        self._events = [None, *names] if len(names) > 1 else [None]
         self.so_far = Estimate()
 
     def tell(self, runs: Runs, tickets: Array) -> None:
-        self._surrogate_state.notice(self._history.add(runs, tickets))
+        self._surrogate_state.update(self._history.add(runs, tickets))
 
     def ask(self, idle: int) -> list[Request] | Outcome:
-        history, least = self._history, max(LEAST_SAMPLES, len(self._components.design))
-        if len(first := self._first_points(least - len(history.trusted) - len(history.pending))):
+        history = self._history
+        design_size = max(LEAST_SAMPLES, len(self._components.design))
+        first = self._first_design_points(missing=design_size - len(history.trusted) - len(history.pending))
+        if len(first):
             return self._request(self._study.from_solver_space(first), "design")
-        too_few = len(history.trusted) < max(LEAST_SAMPLES, least // 2)
-        if history.pending and (too_few or self._components.learning is None or self._stall.reached):
+        if reason := self._reason_to_end():
+            return [] if history.pending else self.conclude(reason)
+        if history.pending and len(history.trusted) < max(LEAST_SAMPLES, design_size // 2):
             return []
-        if self._components.learning is None:
-            return self.conclude("the fixed design is too small for the tolerance")
-        if self._stall.reached:
-            return self.conclude("the fit has stalled: more runs no longer narrow the interval")
-        if self._surrogate_state.crashed_enough:
-            return [] if history.pending else self.conclude("the solver has failed too often to go on asking")
         with serial_libraries():
-            return self._step(max(idle, self._components.batch))
+            return self._step(count=max(idle, self._components.batch))
 
     def conclude(self, reason: str) -> Outcome:
         self._history.pending.clear()
         if len(self._history.trusted) < LEAST_SAMPLES:
             return Outcome(Estimate(reason=reason))
         with serial_libraries():
-            return self._outcome(
-                {name: self._assess(name, self._components.cov) for name in self._questions}, reason
-            )
+            assessments = {event: self._assess(event, self._components.cov) for event in self._events}
+            return self._outcome(assessments, reason)
 
-    def _first_points(self, missing: int) -> Array:
-        """The design's points that have not been tried, in whatever order the others came back. Where runs
-        have failed, random points make up the number that a fit needs."""
+    def _reason_to_end(self) -> str:
+        """Why no more runs are asked for after the first design, whatever the error; else empty."""
+        if self._components.learning is None:
+            return "the fixed design is too small for the tolerance"
+        if self._stall.reached:
+            return "the fit has stalled: more runs no longer narrow the interval"
+        if self._surrogate_state.too_many_crashes:
+            return "the solver has failed too often to go on asking"
+        return ""
+
+    def _first_design_points(self, missing: int) -> Array:
+        """Up to ``missing`` points that complete the first design, in the solver's standard space.
+
+        The design's own points are asked for once, less those that stored runs replace. Random points then
+        make up for crashes, unless so few are missing that learning can start without them.
+        """
         history, design = self._history, self._components.design
         if missing <= 0:
             return design[:0]
-        tried = history.tried
-        untried = design[cdist(design, tried).min(axis=1, initial=np.inf) > 1e-6]
-        if len(untried) and not history.asked:
-            return untried[-missing:]
-        if self._components.learning is not None and missing <= min(
-            len(design) // 3, len(design) - LEAST_SAMPLES
-        ):
+        visited = history.visited
+        unvisited = design[distance_to_nearest(design, visited) > 1e-6]
+        if len(unvisited) and not history.asked:
+            return unvisited[-missing:]
+        dispensable = min(len(design) // 3, len(design) - LEAST_SAMPLES)
+        if self._components.learning is not None and missing <= dispensable:
             return design[:0]
-        return np.random.default_rng([self._seed, len(tried)]).standard_normal((missing, design.shape[1]))
+        return np.random.default_rng([self._seed, len(visited)]).standard_normal((missing, design.shape[1]))
 
     def _request(self, u: Array, purpose: Purpose, assessment: Assessment | None = None) -> list[Request]:
-        return self._history.requests(
-            self._components.allocation.orders(u, purpose, assessment, self._history.good)
-        )
+        orders = self._components.allocation.orders(u, purpose, assessment, self._history.good)
+        return self._history.requests(orders)
 
-    def _assess(self, name: str | None, cov: float | None) -> list[Assessment]:
-        return [
-            self._components.estimator.assess(reading, cov)
-            for reading in self._surrogate_state.readings(name)
-        ]
+    def _assess(self, event: str | None, cov: float | None) -> list[Assessment]:
+        margins = self._surrogate_state.crash_case_margins(event)
+        return [self._components.estimator.assess(margin, cov) for margin in margins]
 
     def _step(self, count: int) -> list[Request] | Outcome:
-        """Quick looks first; the precise ones are paid for only when those find nothing to do."""
-        if len(twins := self._surrogate_state.twins()):
-            return self._request(self._study.from_solver_space(twins[:count]), "check")
-        findings: Findings = {}
+        """The next requests, nothing while only pending runs are left, or the outcome."""
+        if len(retests := self._surrogate_state.crash_retests()):
+            return self._request(self._study.from_solver_space(retests[:count]), "check")
+        assessments: Assessments = {}
+        # The precise estimates are paid for only when the quick ones (cov=None) find nothing to do.
         for cov in (None, self._components.cov):
-            for name in self._questions:
-                found = findings[name] = self._assess(name, cov)
-                if name is None:
-                    self.so_far = combined(found)
-                    self._stall.observe(len(self._history.trusted), max(a.surrogate_error for a in found))
-                if not _negligible(name, findings) and (requests := self._work(found, count)):
+            for event in self._events:
+                cases = assessments[event] = self._assess(event, cov)
+                if event is None:
+                    self.so_far = combined_estimate(cases)
+                    error = max(case.surrogate_error for case in cases)
+                    self._stall.observe(len(self._history.trusted), error)
+                if _is_negligible(event, assessments):
+                    continue
+                if requests := self._explore_or_learn(cases, count):
                     return requests
             if self._history.pending:
                 return []
-        return self._outcome(findings, "no point is left that a run would teach anything")
+        return self._outcome(assessments, "no point is left that a run would teach anything")
 
-    def _work(self, found: list[Assessment], count: int) -> list[Request]:
-        assert self._components.learning is not None
-        open_, worst = unsettled(found, self._components, self._history.trusted), found[-1]
-        dimension = self._study.solver_inputs.dimension
-        # That no failure is in sight means little until there are runs enough to have seen one.
-        barren = not worst.survey.failed and len(self._history.trusted) >= min(dimension + 3, _GLIMPSE)
-        if not open_ or worst.surrogate_error < _ROUGH or barren:
-            points = self._checks(worst, max(count, dimension // 5), not open_)
-            if len(points):
+    def _explore_or_learn(self, cases: list[Assessment], count: int) -> list[Request]:
+        """The runs that one event needs next. Exploration goes first, and looks at the worst case."""
+        runs, dimension = self._history.trusted, self._study.solver_inputs.dimension
+        unsettled, worst = unsettled_cases(cases, self._components, runs), cases[-1]
+        enough_runs = len(runs) >= min(dimension + 3, _RUNS_TO_SEE_FAILURE)
+        no_failure_found = enough_runs and not worst.failure_predicted
+        if not unsettled or worst.surrogate_error < _EXPLORE_BELOW_ERROR or no_failure_found:
+            size = max(count, dimension // _VARIABLES_PER_EXPLORATION_RUN)
+            if len(points := self._exploration_points(worst, size, settled=not unsettled)):
                 return self._request(points, "check", worst)
-        # With many samples a fit is slow and one more changes it little, so points go out in batches.
-        far = any(a.surrogate_error > 3 * self._study.method.tolerance for a in open_)
-        stride = max(count, 1 + len(self._history.trusted) // (25 if far else 100))
-        for assessment in sorted(open_, key=lambda a: -a.surrogate_half_width):
-            if len(points := choose(assessment, self._components.learning, self._history.awaited, stride)):
-                return self._request(points, "learn", assessment)
+        return self._learn(unsettled, count)
+
+    def _learn(self, unsettled: list[Assessment], count: int) -> list[Request]:
+        """The learning function's batch, for the case with the widest interval that has any candidate."""
+        history, function = self._history, self._components.learning
+        assert function is not None
+        tolerance = self._study.method.tolerance
+        far = any(case.surrogate_error > _FAR_FROM_TOLERANCE * tolerance for case in unsettled)
+        runs_per_extra_point = _RUNS_PER_EXTRA_POINT_FAR if far else _RUNS_PER_EXTRA_POINT_NEAR
+        size = max(count, 1 + len(history.trusted) // runs_per_extra_point)
+        for case in sorted(unsettled, key=lambda case: -case.surrogate_half_width):
+            if len(points := choose_batch(case, function, history.pending_points, size)):
+                return self._request(points, "learn", case)
         return []
 
-    def _checks(self, assessment: Assessment, count: int, settled: bool) -> Array:
-        history, checks = self._history, self._components.checks
-        states, median = assessment.margin.limit_states, np.zeros(self._study.inputs.dimension)
-        margins = history.observed(states.expressions, median)
-        tried = Tried(history.tried, self._surrogate_state.refused, margins)
-        if checks is not None and len(points := checks(assessment, tried, count, settled)):
-            return self._study.from_solver_space(points)
-        if settled and self._surrogate_state.region is None and not history.pending:
+    def _exploration_points(self, assessment: Assessment, count: int, *, settled: bool) -> Array:
+        """Points in the study's standard space. Every learner ends by confirming that failure occurs."""
+        history, state, explore = self._history, self._surrogate_state, self._components.checks
+        if explore is not None:
+            names, median = assessment.margin.limit_states.expressions, np.zeros(self._study.inputs.dimension)
+            visited = VisitedPoints(
+                points=history.visited,
+                far_crashes=state.far_crashes,
+                observed_margins=partial(history.observed_margins, names, median),
+            )
+            if len(points := explore(assessment, visited, count, settled=settled)):
+                return self._study.from_solver_space(points)
+        if settled and state.crash_region is None and not history.pending:
             return failure_confirmation_point(self._study, assessment, history)
-        return history.awaited[:0]
+        return np.empty((0, self._study.inputs.dimension))
 
-    def _unfinished(self, found: list[Assessment]) -> bool:
-        open_ = unsettled(found, self._components, self._history.trusted)
-        return bool(open_ or (self._components.learning and len(self._checks(found[-1], 1, True))))
+    def _has_work_left(self, cases: list[Assessment]) -> bool:
+        if unsettled_cases(cases, self._components, self._history.trusted):
+            return True
+        if self._components.learning is None:
+            return False
+        return len(self._exploration_points(cases[-1], count=1, settled=True)) > 0
 
-    def _outcome(self, findings: Findings, reason: str) -> Outcome:
-        """``reason`` is given for each question that has work left."""
+    def _event_outcome(self, cases: list[Assessment], reason: str) -> Outcome:
+        components, worst = self._components, cases[-1]
+        objection = reason if self._has_work_left(cases) else components.doubt()
+        fields = components.sensitivity.of_probability(worst.margin, worst.pf, self._rng) if worst.pf else {}
+        tolerance = self._study.method.tolerance
+        estimate = final_estimate(cases, components, self._history.trusted, tolerance, objection)
+        return Outcome(estimate, **fields)
+
+    def _outcome(self, assessments: Assessments, reason: str) -> Outcome:
+        """The study's outcome. ``reason`` is given for each event that has work left."""
         margin, runs, outcomes = self._surrogate_state.margin(), self._history.trusted, {}
-        for name, found in findings.items():
-            why = "it is negligible in the system" if _negligible(name, findings) else reason
-            doubt = why if self._unfinished(found) else self._components.doubt()
-            drivers = (
-                self._components.sensitivity.of_probability(found[-1].margin, found[-1].pf, self._rng)
-                if found[-1].pf
-                else {}
-            )
-            outcomes[name] = Outcome(
-                verdict(found, self._components, runs, self._study.method.tolerance, doubt), **drivers
-            )
+        for event, cases in assessments.items():
+            why = "it is negligible in the system" if _is_negligible(event, assessments) else reason
+            outcomes[event] = self._event_outcome(cases, why)
         left_out = {name: posterior.leave_one_out()[0] for name, posterior in margin.posteriors.items()}
         validation = {
-            o: scores(runs.output(o), mean) for o, mean in left_out.items() if len(mean) == len(runs)
+            name: scores(runs.output(name), mean) for name, mean in left_out.items() if len(mean) == len(runs)
         }
         system = outcomes.pop(None)
         return replace(
@@ -183,5 +232,8 @@ class Learner:
         )
 
 
-def _negligible(name: str | None, findings: Findings) -> bool:
-    return name is not None and findings[name][-1].interval[1] < _NEGLIGIBLE * findings[None][0].pf
+def _is_negligible(event: str | None, assessments: Assessments) -> bool:
+    """Whether a limit state's upper bound, in its worst case, is nothing beside the system's best case."""
+    if event is None:
+        return False
+    return assessments[event][-1].interval[1] < _NEGLIGIBLE_SHARE * assessments[None][0].pf

@@ -1,4 +1,7 @@
-"""Learning functions: which of the doubtful points to run next."""
+"""Learning functions, which rank the uncertain points, and the choice of a batch by one of them.
+
+Each takes m ``Candidates`` and returns their worth, of shape (m,). The largest is run next.
+"""
 
 import numpy as np
 from scipy.special import ndtr
@@ -7,33 +10,42 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.learning_function import Candidates, LearningFunction
 from limen.engine.learning.assessment import Assessment
 
+_ERROR_WIDENING = 1.25
+"""Errors are shared out at standard deviations this much wider, so that points a little further off count."""
+_LIMIT_STATE_WIDTH = 3
+"""The width in z of the preference for the limit state. It is wide, so that it mainly decides close calls."""
+_LEAST_VARIANCE_TO_RUN = 1e-4
+"""A candidate with less of its variance left has 1% of its standard deviation, and is as good as run."""
+_LEAST_VARIANCE_TO_CONDITION = 1e-6
+"""A point with less left adds nothing to those before it, and dividing by that would amplify rounding."""
 
-def _density(z: Array) -> Array:
+
+def _normal_pdf(z: Array) -> Array:
     return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def u_function(candidates: Candidates) -> Array:
-    """-U, with U = |mean|/deviation (Echard, Gayton and Lemaire 2011)."""
+    """The U function, negated: U = |mean|/standard deviation (Echard, Gayton and Lemaire 2011)."""
     return -np.abs(candidates.z)
 
 
 def expected_feasibility(candidates: Candidates) -> Array:
-    """EFF = E[max(0, 2σ - |g|)] (Bichon and others 2008)."""
+    """The expected feasibility function, EFF = E[max(0, 2σ - |g|)] (Bichon and others 2008)."""
     z = np.abs(candidates.z)
-    ramp = [t * ndtr(t) + _density(t) for t in (2 - z, -z, -2 - z)]
+    ramp = [t * ndtr(t) + _normal_pdf(t) for t in (2 - z, -z, -2 - z)]
     return candidates.std * (ramp[0] - 2 * ramp[1] + ramp[2])
 
 
 def most_probable_uncertain(candidates: Candidates) -> Array:
-    """The likeliest point with 2.5% < Φ(-z) < 97.5% (Zhang, Lu and Wang 2015); if none, the least sure."""
-    unsure = np.abs(candidates.z)
-    return np.where(unsure < 1.96, 1 / (1 + np.sum(candidates.points**2, axis=1)), -unsure)
+    """The likeliest point with 2.5% < Φ(-z) < 97.5% (Zhang, Lu and Wang 2015); if none, that of least U."""
+    u_values = np.abs(candidates.z)
+    return np.where(u_values < 1.96, 1 / (1 + np.sum(candidates.points**2, axis=1)), -u_values)
 
 
-def stakes_of(masses: Array, scores: Array) -> Array:
-    """Each doubtful point's share in the error of the probability."""
-    stakes = masses * _density(scores / 1.25)
-    return stakes / max(stakes.sum(), 1e-300)
+def error_shares(masses: Array, scores: Array) -> Array:
+    """Each uncertain point's share (m,) in the error of pf, from its mass (m,) and its score (m,)."""
+    shares = masses * _normal_pdf(scores / _ERROR_WIDENING)
+    return shares / max(shares.sum(), 1e-300)
 
 
 def error_reduction(candidates: Candidates) -> Array:
@@ -44,41 +56,56 @@ def error_reduction(candidates: Candidates) -> Array:
     two count equally: the first alone would lean on errors that cancel. Points near the limit state are
     favoured, since they stay useful if the correlations are wrong.
     """
-    stakes = stakes_of(candidates.weights, candidates.z)
-    linked = candidates.correlation @ stakes
-    removed = linked**2 / max(stakes @ linked, 1e-300) + candidates.correlation**2 @ stakes
-    return removed * _density(candidates.z / 3)
+    shares = error_shares(candidates.weights, candidates.z)
+    with_total = candidates.correlation @ shares
+    removed = with_total**2 / max(shares @ with_total, 1e-300) + candidates.correlation**2 @ shares
+    return removed * _normal_pdf(candidates.z / _LIMIT_STATE_WIDTH)
 
 
-def choose(assessment: Assessment, function: LearningFunction, pending: Array, count: int) -> Array:
-    """Up to ``count`` points, each chosen as if the pending and earlier ones had come back as predicted."""
-    doubtful = assessment.survey.doubtful
-    size = len(doubtful.points)
-    if assessment.joint is None:
-        return doubtful.points
-    joint = (
-        assessment.margin.joint(np.vstack([doubtful.points, pending])) if len(pending) else assessment.joint
-    )
-    scores, covariance, deviations = joint.scores, joint.correlation.copy(), joint.deviations
+def choose_batch(assessment: Assessment, function: LearningFunction, pending: Array, count: int) -> Array:
+    """Chooses uncertain points one after another, by the Kriging believer.
 
-    def believe(i: int) -> None:
-        if covariance[i, i] > 1e-6:
-            covariance[:] -= np.outer(covariance[i], covariance[i] / covariance[i, i])
+    Each is chosen as if the pending and the earlier ones had come back as predicted. That leaves the means
+    as they are and shrinks the variances nearby, so a batch spreads out.
 
-    for i in range(size, len(scores)):
-        believe(i)
+    Args:
+        assessment: Its uncertain points are the candidates.
+        function: Ranks them.
+        pending: Points (p, d) that have not come back, in the study's standard space.
+        count: The most points to choose.
+
+    Returns:
+        Points (n, d) in the study's standard space; none if no candidate is left.
+    """
+    uncertain, joint = assessment.survey.doubtful, assessment.joint
+    if joint is None:
+        return uncertain.points[:0]
+    size = len(uncertain.points)
+    if len(pending):
+        joint = assessment.margin.joint(np.vstack([uncertain.points, pending]))
+    # In units of the first standard deviations, so the diagonal is the share of each variance that is left.
+    covariance = joint.correlation.copy()
+    for row in range(size, len(covariance)):
+        _condition_on(covariance, row)
     chosen: list[int] = []
-    while len(chosen) < count and (rows := np.flatnonzero(np.diag(covariance)[:size] > 1e-4)).size:
-        left = np.sqrt(np.diag(covariance)[rows])
-        correlation = np.clip(covariance[np.ix_(rows, rows)] / np.outer(left, left), -1, 1)
-        masses = doubtful.masses[rows]
+    while len(chosen) < count:
+        rows = np.flatnonzero(np.diag(covariance)[:size] > _LEAST_VARIANCE_TO_RUN)
+        if not len(rows):
+            break
+        std_left = np.sqrt(np.diag(covariance)[rows])
         candidates = Candidates(
-            points=doubtful.points[rows],
-            weights=masses,
-            z=scores[rows] / left,
-            std=deviations[rows] * left,
-            correlation=correlation,
+            points=uncertain.points[rows],
+            weights=uncertain.masses[rows],
+            z=joint.scores[rows] / std_left,
+            std=joint.deviations[rows] * std_left,
+            correlation=np.clip(covariance[np.ix_(rows, rows)] / np.outer(std_left, std_left), -1, 1),
         )
         chosen.append(int(rows[np.argmax(function(candidates))]))
-        believe(chosen[-1])
-    return doubtful.points[chosen]
+        _condition_on(covariance, chosen[-1])
+    return uncertain.points[chosen]
+
+
+def _condition_on(covariance: Array, row: int) -> None:
+    """Updates a normal ``covariance`` in place, for an exact observation of one of its points."""
+    if covariance[row, row] > _LEAST_VARIANCE_TO_CONDITION:
+        covariance -= np.outer(covariance[row], covariance[row] / covariance[row, row])

@@ -1,6 +1,6 @@
-"""What the surrogates say of the limit state, over standard normal space."""
+"""What the surrogates say of the limit state, over the study's standard normal space."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,12 +12,22 @@ from limen.engine.inputs.joint import Inputs
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.study import Study
 
-_REACH = 2.0
-_HUGE = 1e150
+_SECANT_STDS = 2.0
+"""An output is moved by this many standard deviations, the U at which AK-MCS takes a sign as known."""
+_LARGEST_MARGIN = 1e150
+"""Margins are clipped to this, so that their squares stay finite."""
+_LARGEST_SCORE = 1e6
+"""The score of a point without any uncertainty. It is finite, so that sums and products stay so."""
 
 
-class Joint(NamedTuple):
-    """The margin at m points together."""
+class JointMargin(NamedTuple):
+    """The posterior of the margin at m points together, each for the limit state that governs it.
+
+    Attributes:
+        scores: z = mean/standard deviation, of shape (m,).
+        correlation: Of the errors, of shape (m, m).
+        deviations: The standard deviations, of shape (m,).
+    """
 
     scores: Array
     correlation: Array
@@ -28,9 +38,17 @@ class Joint(NamedTuple):
 class Margin:
     """A normal approximation of the margin, from the posterior of each output that it reads.
 
-    An output moves the margin at a slope that is taken over two deviations, in the direction of the
-    limit state. That is exact for a linear expression, and for any other it is exact in what matters:
-    whether two deviations can change the sign. Points ``u`` are (m, d).
+    The margin is linearised in each output by a secant over two standard deviations, towards the limit
+    state. That is exact for a linear expression, and for any other it is exact in what matters: whether two
+    standard deviations can change the sign. Outputs are taken as independent. Points ``u`` are (m, d).
+
+    Attributes:
+        inputs: All the study's random variables.
+        constants: The study's constants.
+        solver_columns: The positions among ``inputs`` of those that the solver reads.
+        limit_states: The k expressions, and how they form a system.
+        posteriors: By output.
+        inflation: Multiplies every standard deviation (see ``Calibration``).
     """
 
     inputs: Inputs
@@ -39,81 +57,86 @@ class Margin:
     limit_states: LimitStates
     posteriors: Mapping[str, FullPosterior]
     inflation: float = 1.0
-    """Multiplies every deviation, when the surrogate has been too sure of itself."""
 
     @classmethod
     def of(cls, study: Study, posteriors: Mapping[str, FullPosterior]) -> "Margin":
+        """The margin of a study's whole system."""
         columns = study.inputs.positions(study.solver_inputs.names)
         return cls(study.inputs, study.constants, columns, study.limit_states, posteriors)
 
     def only(self, name: str) -> "Margin":
+        """The margin of one limit state, with only the posteriors that it reads."""
         states = self.limit_states.only(name)
         posteriors = {output: p for output, p in self.posteriors.items() if output in states.names}
         return replace(self, limit_states=states, posteriors=posteriors)
 
-    def _place(self, u: Array) -> tuple[dict[str, Any], Array]:
+    def each_mean(self, u: Array) -> Array:
+        """Each limit state's margin (k, m) at the predicted outputs."""
+        values, x = self._physical(u)
+        return self._margins(values | {name: p.mean(x) for name, p in self.posteriors.items()}, len(u))
+
+    def each(self, u: Array) -> tuple[Array, Array]:
+        """Each limit state's mean (k, m) and standard deviation (k, m)."""
+        means, stds, _ = self._linearise(u)
+        return means, stds
+
+    def predicts_safe(self, u: Array) -> Array:
+        """Whether (m,) the system is safe at the predicted outputs."""
+        return self.limit_states.combine(self.each_mean(u)) > 0
+
+    def scores(self, u: Array) -> Array:
+        """z = mean/standard deviation (m,) of the limit state that governs. |z| is the U function."""
+        return self.limit_states.combine(_scores(*self.each(u)))
+
+    def screened_scores(self, u: Array) -> Array:
+        """A cheaper ``scores``, which gives the sign of z and a lower bound on its size."""
+        means, stds, _ = self._linearise(u, screened=True)
+        return self.limit_states.combine(_scores(means, stds))
+
+    def joint(self, u: Array) -> JointMargin:
+        """The scores with the correlation of their errors, which takes memory of order m²."""
+        means, stds, secants = self._linearise(u)
+        scores = _scores(means, stds)
+        governing = (self.limit_states.governing(scores), np.arange(len(u)))
+        _, x = self._physical(u)
+        correlation = np.zeros((len(u), len(u)))
+        for name, posterior in self.posteriors.items():
+            loading = secants[name][governing] / np.maximum(stds[governing], 1e-300)
+            correlation += loading[:, None] * posterior.covariance(x) * loading
+        np.fill_diagonal(correlation, 1.0)
+        return JointMargin(scores[governing], np.clip(correlation, -1, 1, out=correlation), stds[governing])
+
+    def _physical(self, u: Array) -> tuple[dict[str, Any], Array]:
+        """The constants and variables by name, and the points as the solver gets them."""
         x = self.inputs.to_physical(u)
-        whole = len(self.solver_columns) == self.inputs.dimension
-        return {**self.constants, **self.inputs.columns(x)}, x if whole else x[:, self.solver_columns]
+        solver_reads_all = len(self.solver_columns) == self.inputs.dimension
+        solver_points = x if solver_reads_all else x[:, self.solver_columns]
+        return {**self.constants, **self.inputs.columns(x)}, solver_points
 
     def _margins(self, values: Mapping[str, Any], count: int) -> Array:
         # An expression that is undefined at a predicted output must not pass for safe.
         margins = self.limit_states.margins(values, count)
-        return np.clip(np.where(np.isnan(margins), 0.0, margins), -_HUGE, _HUGE)
+        return np.clip(np.where(np.isnan(margins), 0.0, margins), -_LARGEST_MARGIN, _LARGEST_MARGIN)
 
-    def each_mean(self, u: Array) -> Array:
-        """The margins at the predicted outputs, with a row for each limit state."""
-        values, x = self._place(u)
-        return self._margins(values | {name: p.mean(x) for name, p in self.posteriors.items()}, len(u))
-
-    def each(self, u: Array) -> tuple[Array, Array]:
-        """Means and deviations, with a row for each limit state."""
-        means, deviations, _ = self._linearise(u, lambda posterior, x: posterior.predict(x))
-        return means, deviations
-
-    def _linearise(
-        self, u: Array, ask: Callable[[FullPosterior, Array], tuple[Array, Array]]
-    ) -> tuple[Array, Array, dict[str, Array]]:
-        values, x = self._place(u)
-        spreads = {}
+    def _linearise(self, u: Array, *, screened: bool = False) -> tuple[Array, Array, dict[str, Array]]:
+        """The means, the standard deviations and, by output, ∂g/∂output times the inflation; each (k, m)."""
+        values, x = self._physical(u)
+        output_stds = {}
         for name, posterior in self.posteriors.items():
-            values[name], spreads[name] = ask(posterior, x)
+            values[name], output_stds[name] = posterior.screen(x) if screened else posterior.predict(x)
         means = self._margins(values, len(u))
-        sign, variances, slopes = np.where(means > 0, 1.0, -1.0), np.zeros_like(means), {}
-        for name, spread in spreads.items():
-            step = _REACH * self.inflation * spread
-            up, down = (
-                self._margins(values | {name: values[name] + s}, len(u)) - means for s in (step, -step)
-            )
-            shift = np.where(sign * up < sign * down, up, -down) / _REACH
+        sign, variances, secants = np.where(means > 0, 1.0, -1.0), np.zeros_like(means), {}
+        for name, std in output_stds.items():
+            step = _SECANT_STDS * self.inflation * std
+            up = self._margins(values | {name: values[name] + step}, len(u)) - means
+            down = self._margins(values | {name: values[name] - step}, len(u)) - means
+            shift = np.where(sign * up < sign * down, up, -down) / _SECANT_STDS
             variances += shift**2
-            slopes[name] = shift / np.maximum(spread, 1e-300)
-        return means, np.sqrt(variances), slopes
-
-    def scores(self, u: Array) -> Array:
-        """z = mean/deviation, of the limit state that decides each point. |z| is AK-MCS's U."""
-        return self.limit_states.combine(_ratio(*self.each(u)))
-
-    def screened_scores(self, u: Array) -> Array:
-        """Cheaper: the sign of z, and a lower bound on its size."""
-        means, deviations, _ = self._linearise(u, lambda posterior, x: posterior.screen(x))
-        return self.limit_states.combine(_ratio(means, deviations))
-
-    def joint(self, u: Array) -> Joint:
-        means, deviations, slopes = self._linearise(u, lambda posterior, x: posterior.predict(x))
-        scores = _ratio(means, deviations)
-        at = (self.limit_states.governing(scores), np.arange(len(u)))
-        _, x = self._place(u)
-        correlation = np.zeros((len(u), len(u)))
-        for name, posterior in self.posteriors.items():
-            loading = slopes[name][at] / np.maximum(deviations[at], 1e-300)
-            correlation += loading[:, None] * posterior.covariance(x) * loading
-        np.fill_diagonal(correlation, 1.0)
-        return Joint(scores[at], np.clip(correlation, -1, 1, out=correlation), deviations[at])
+            secants[name] = shift / np.maximum(std, 1e-300)
+        return means, np.sqrt(variances), secants
 
 
-def _ratio(means: Array, deviations: Array) -> Array:
+def _scores(means: Array, stds: Array) -> Array:
+    certain = np.where(means > 0, _LARGEST_SCORE, -_LARGEST_SCORE)
     with np.errstate(all="ignore"):
-        return np.where(
-            deviations > 0, np.clip(means / deviations, -1e6, 1e6), np.where(means > 0, 1e6, -1e6)
-        )
+        return np.where(stds > 0, np.clip(means / stds, -_LARGEST_SCORE, _LARGEST_SCORE), certain)

@@ -2,25 +2,38 @@
 
 import numpy as np
 
-_UNKNOWN = 1e30
+_NO_ESTIMATE = 1e30
+"""Stands for the infinite error of a fit that predicts no failure, so that medians can be compared."""
+_LEAST_PROGRESS = 0.9
+"""Twice the runs must cut the error to this share. Even plain averaging of noise would reach 0.71."""
+_LEAST_RUNS = 300
+"""No fit has stalled before this many runs. Fewer would give up on hard margins; more waste runs on noise."""
 
 
-class Stall:
-    """Notices that more runs no longer help: no failure turns up, or the interval stays as wide as it was
-    at half as many runs, as with a noisy or broken-up margin."""
+class StallDetector:
+    """Watches the surrogate's error as the runs of a solver with ``dimension`` variables grow in number."""
 
     def __init__(self, dimension: int) -> None:
-        self._least, self._patience = max(300, 8 * dimension), 50 + 5 * dimension
+        self._least_runs = max(_LEAST_RUNS, 8 * dimension)
+        self._runs_to_find_failure = 50 + 5 * dimension
         self._errors: dict[int, float] = {}
 
     def observe(self, count: int, error: float) -> None:
-        self._errors[count] = min(error, _UNKNOWN)
+        """Records the surrogate's relative ``error`` after ``count`` runs."""
+        self._errors[count] = min(error, _NO_ESTIMATE)
 
     @property
     def reached(self) -> bool:
+        """Whether no failure turns up, or the interval is as wide as it was at half as many runs.
+
+        The second is the mark of a noisy or broken-up margin.
+        """
         count = max(self._errors, default=0)
-        if count - min(self._errors, default=0) >= self._patience and min(self._errors.values()) == _UNKNOWN:
+        watched = count - min(self._errors, default=0)
+        if watched >= self._runs_to_find_failure and min(self._errors.values()) == _NO_ESTIMATE:
             return True
         earlier = [error for n, error in self._errors.items() if 0.35 * count < n <= 0.5 * count]
         recent = [error for n, error in self._errors.items() if n > 0.85 * count]
-        return bool(count >= self._least and earlier and np.median(recent) > 0.9 * np.median(earlier))
+        if count < self._least_runs or not earlier:
+            return False
+        return bool(np.median(recent) > _LEAST_PROGRESS * np.median(earlier))

@@ -28,7 +28,7 @@ class StoppingCriterion(Protocol):
 
 @dataclass(frozen=True)
 class ByRule:
-    """Stops just when ``rule`` says so. ``tolerance`` is the study's."""
+    """A ``StoppingCriterion`` that is met just when ``rule`` says so. ``tolerance`` is the study's."""
 
     rule: DescribedRule
     tolerance: float
@@ -39,10 +39,10 @@ class ByRule:
             interval=assessment.interval,
             tolerance=self.tolerance,
             runs=len(runs),
-            failure_predicted=bool(assessment.survey.failed),
+            failure_predicted=assessment.failure_predicted,
             surrogate_half_width=assessment.surrogate_half_width,
             surrogate_error=assessment.surrogate_error,
-            misclassified=assessment.mistaken,
+            misclassified=assessment.misclassified,
             z=assessment.survey.doubtful.scores.copy(),
             leave_one_out=partial(_left_out_margins, assessment.margin, runs),
         )
@@ -50,7 +50,7 @@ class ByRule:
 
 
 def _left_out_margins(margin: Margin, runs: Runs) -> tuple[Array, Array]:
-    """Observed and cross-validated, with the variables outside the solver at their medians."""
+    """The observed and the leave-one-out margins, with variables outside the solver at their medians."""
     medians = margin.inputs.columns(margin.inputs.to_physical(np.zeros((1, margin.inputs.dimension))))
     values = {**medians, **runs.inputs, **margin.constants}
     left_out = {name: posterior.leave_one_out()[0] for name, posterior in margin.posteriors.items()}

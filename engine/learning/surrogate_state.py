@@ -1,17 +1,24 @@
-"""What a learner makes of its runs: fitted margins, how far to trust them, and where the solver fails."""
+"""What a learner makes of its runs: fitted margins, how far to trust them, and where the solver crashes."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.learning.calibration import Calibration
 from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.crashes import FAR, Crashes, learn_region, pulled_in, readings, sort_crashes
-from limen.engine.learning.exploration.axis_cover import horizon
+from limen.engine.learning.crashes import (
+    FAR_CRASH_FACTOR,
+    SortedCrashes,
+    crash_cases,
+    fit_crash_region,
+    inward_retests,
+    relevant_radius,
+    sort_crashes,
+)
+from limen.engine.learning.exploration.geometry import distance_to_nearest
 from limen.engine.learning.history import History
 from limen.engine.learning.margin import Margin
 from limen.engine.study.study import Study
@@ -19,13 +26,22 @@ from limen.engine.surrogates.scaling import Scaled
 from limen.engine.surrogates.scorer import serial_libraries
 
 LEAST_SAMPLES = 3
-_REHEARSED = 10
+"""The fewest runs that are fitted: one can be left out, and two still show a spread."""
+_REPLAYED_RUNS = 10
 """The calibration has forgotten four fifths of what came before this many runs."""
 _QUICK_TO_FIT = 400
+"""With more runs than this, a fit for each replayed run would be slow, so one fit predicts them all."""
+_RETEST_IS_PENDING = 0.05
+"""A pending point this near a retest is that retest, whose small shift is drawn afresh at each fit."""
 
 
 class SurrogateState:
-    """It is refitted when it is next needed, not each time that a run arrives."""
+    """The surrogates of one learner. They are refitted when next needed, not each time that a run arrives.
+
+    Attributes:
+        far_crashes: The crashes (n, d) that are too far out to matter, in the solver's standard space.
+        crash_region: A classifier that is negative where the solver crashes, once it does so in a region.
+    """
 
     def __init__(
         self, study: Study, components: LearnerComponents, history: History, rng: np.random.Generator
@@ -33,97 +49,111 @@ class SurrogateState:
         self._study, self._components, self._history, self._rng = study, components, history, rng
         self._calibration = Calibration()
         self._margin: Margin | None = None
-        self._stale, self._lasting = True, 0
-        self._suspects: Array = np.empty((0, study.solver_inputs.dimension))
-        self.refused = self._suspects
-        """Where the solver has failed, too far out to matter."""
-        self.region: Scaled | None = None
-        """Where the solver runs, once it is known to fail in a region."""
+        self._stale = True
+        self._persistent_crashes = 0
+        self._retests: Array = np.empty((0, study.solver_inputs.dimension))
+        self.far_crashes: Array = np.empty((0, study.solver_inputs.dimension))
+        self.crash_region: Scaled | None = None
 
-    def notice(self, new: Runs) -> None:
-        """The history has grown; ``new`` holds the trusted runs among what came."""
+    def update(self, new: Runs) -> None:
+        """Notes that the history has grown, and tests the last fit on the ``new`` trusted runs."""
         self._stale = True
         if self._margin is not None and len(new) and self._components.calibrated:
             with serial_libraries():
-                self._calibration.observe(self._margin.posteriors, self._points(new), new)
+                self._calibration.observe(self._margin.posteriors, self._physical_points(new), new)
 
     def margin(self) -> Margin:
+        """The system's margin, fitted to all the good runs so far. A refit also sorts the crashes anew."""
         if self._stale or self._margin is None:
             if self._margin is None and self._components.calibrated:
-                self._rehearse()
+                self._replay_calibration()
             margin = Margin.of(self._study, self._fit(self._history.good))
             self._margin, self._stale = replace(margin, inflation=self._inflation()), False
-            if len(self._history.failed):
+            if len(self._history.crashed):
                 self._sort_crashes(self._margin)
         return self._margin
 
-    def readings(self, name: str | None) -> list[Margin]:
-        """The margin of the system (None) or of one limit state, with any region of crashes counted in."""
-        margin = self.margin() if name is None else self.margin().only(name)
-        return readings(margin, self.region, self._study.solver_failure)
+    def crash_case_margins(self, event: str | None) -> list[Margin]:
+        """The margin of the system (None) or of one limit state, in each of its ``crash_cases``."""
+        margin = self.margin() if event is None else self.margin().only(event)
+        return crash_cases(margin, self.crash_region, self._study.solver_failure)
 
-    def twins(self) -> Array:
-        """Runs to make near failed ones, in the solver's standard space, that are not yet pending."""
+    def crash_retests(self) -> Array:
+        """The points (n, d) that would explain a crash and are not pending, in the solver's space."""
         self.margin()
-        pending = self._study.to_solver_space(self._history.awaited)
-        return self._suspects[cdist(self._suspects, pending).min(axis=1, initial=np.inf) > 0.05]
+        pending = self._study.to_solver_space(self._history.pending_points)
+        return self._retests[distance_to_nearest(self._retests, pending) > _RETEST_IS_PENDING]
 
     def warnings(self) -> tuple[str, ...]:
-        if self.region is not None:
+        """What the result should say of the crashes."""
+        if self.crash_region is not None:
             policy = self._study.solver_failure
             return (
                 f"The solver fails in a region of the inputs, which counts as {policy} (solver_failure).",
             )
-        note = f"The solver failed at {len(self.refused)} of the points, all too far out to matter."
-        return (note,) * bool(len(self.refused))
+        if count := len(self.far_crashes):
+            return (f"The solver failed at {count} of the points, all too far out to matter.",)
+        return ()
 
     @property
-    def crashed_enough(self) -> bool:
-        """Of a region whose safety is unknown, a sharper edge is not worth more failed runs."""
-        dimension = self._study.solver_inputs.dimension
-        return self._study.solver_failure == "unknown" and self._lasting > 15 + 5 * dimension
+    def too_many_crashes(self) -> bool:
+        """Whether to stop: of a region whose safety is unknown, a sharper edge is not worth more crashes."""
+        allowed = 15 + 5 * self._study.solver_inputs.dimension
+        return self._study.solver_failure == "unknown" and self._persistent_crashes > allowed
 
-    def _points(self, runs: Runs) -> Array:
+    def _physical_points(self, runs: Runs) -> Array:
         return runs.points(self._study.solver_inputs.names)
 
     def _fit(self, runs: Runs) -> dict[str, FullPosterior]:
         return {name: surrogate.fit(runs) for name, surrogate in self._components.surrogates.items()}
 
     def _inflation(self) -> float:
+        if not self._components.calibrated:
+            return 1.0
         runs = self._components.run_worth * len(self._history.good)
-        inflation = self._calibration.inflation(runs, self._study.solver_inputs.dimension)
-        return inflation if self._components.calibrated else 1.0
+        return self._calibration.inflation(runs, self._study.solver_inputs.dimension)
 
-    def _rehearse(self) -> None:
-        """A learner that starts from stored runs has no record of its errors, so it predicts the last few
-        again, each from those before it. Otherwise a resume would forget every surprise."""
+    def _replay_calibration(self) -> None:
+        """Predicts the last few stored runs again, each from those before it.
+
+        A learner that starts from stored runs has no record of its errors, and would forget every surprise.
+        """
         good = self._history.good
         rows = np.flatnonzero(self._components.allocation.trusted(good))
-        rows = rows[max(len(self._components.design), LEAST_SAMPLES) :][-_REHEARSED:]
-        if len(rows):
-            for group in np.array_split(rows, len(rows) if len(good) <= _QUICK_TO_FIT else 1):
-                unseen, tested = np.isin(np.arange(len(good)), rows[rows >= group[0]]), good.take(group)
-                self._calibration.observe(self._fit(good.take(~unseen)), self._points(tested), tested)
+        after_design = rows[max(len(self._components.design), LEAST_SAMPLES) :]
+        replayed = after_design[-_REPLAYED_RUNS:]
+        if not len(replayed):
+            return
+        fits = len(replayed) if len(good) <= _QUICK_TO_FIT else 1
+        for group in np.array_split(replayed, fits):
+            held_out = np.isin(np.arange(len(good)), replayed[replayed >= group[0]])
+            tested = good.take(group)
+            self._calibration.observe(self._fit(good.take(~held_out)), self._physical_points(tested), tested)
 
     def _sort_crashes(self, margin: Margin) -> None:
-        """Probes go where no real input does, and a solver may well refuse them. A region drawn from such
-        points alone would reach deep into the likely ones, so it takes a nearer failure to found one."""
+        """Finds the far crashes, the retests and the crash region.
+
+        Exploration goes where no real input does, and a solver may well crash there. A region drawn from
+        such points alone would reach deep into the likely ones. So only crashes inside or near the
+        ``relevant_radius`` define a crash region; once they do, the far ones help to shape it.
+        """
         history, inputs = self._history, self._study.solver_inputs
-        good, failed = history.places(history.trusted), history.places(history.failed)
+        good, crashed = history.standard_points(history.trusted), history.standard_points(history.crashed)
         radius = np.inf
         if self._components.checks is not None:
-            radius = horizon(self._components.estimator.assess(margin, None).pf, inputs.dimension)
-        far = np.linalg.norm(failed, axis=1) > FAR * radius
+            radius = relevant_radius(self._components.estimator.assess(margin, None).pf, inputs.dimension)
+        far = np.linalg.norm(crashed, axis=1) > FAR_CRASH_FACTOR * radius
 
-        def sort(points: Array) -> Crashes:
+        def sort(points: Array) -> SortedCrashes:
             return sort_crashes(good, history.trusted.attempt, points, self._study.top.retries, self._rng)
 
-        crashes = sort(failed[~far])
-        if len(crashes.lasting) and far.any():
-            crashes, far = sort(failed), np.zeros_like(far)
-        self.refused = failed[far]
-        self._suspects = np.vstack(
-            [crashes.retry, pulled_in(self.refused, np.vstack([good, failed]), radius)]
-        )
-        self._lasting = len(crashes.lasting)
-        self.region = learn_region(inputs, good, crashes.lasting) if len(crashes.lasting) else None
+        crashes = sort(crashed[~far])
+        if len(crashes.persistent) and far.any():
+            crashes, far = sort(crashed), np.zeros_like(far)
+        self.far_crashes = crashed[far]
+        inward = inward_retests(self.far_crashes, np.vstack([good, crashed]), radius)
+        self._retests = np.vstack([crashes.retests, inward])
+        self._persistent_crashes = len(crashes.persistent)
+        self.crash_region = None
+        if len(crashes.persistent):
+            self.crash_region = fit_crash_region(inputs, good, crashes.persistent)

@@ -1,8 +1,8 @@
-"""The derivatives of the probability by each variable's mean and deviation.
+"""The derivatives of the probability by each variable's mean and standard deviation.
 
 ∂P/∂θ = -∫ δ(g) (∂g/∂θ) φ du, an integral over the limit state, with ∂g/∂θ taken at fixed u. Unlike the
-score function, it holds for laws whose support moves with θ. At a design point with normal variables it
-is eq. 45 of Zhuang, Morse, Sharif Khodaei and Aliabadi; the other forms are their eq. 46 and 47.
+score function, it holds for distributions whose support moves with θ. At a design point with normal
+variables it is eq. 45 of Zhuang, Morse, Sharif Khodaei and Aliabadi; the other forms are their eq. 46 and 47.
 """
 
 import math
@@ -16,14 +16,31 @@ from limen.engine.core.errors import InputError
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
 
-_STEP = 1e-4
+_MOMENT_STEP = 1e-4
+"""In standard deviations. A central difference errs by its square, and rounding is still far smaller."""
+_SCORE_STEP = 1e-3
+"""The step of the central difference for dx/dz, whose error is then about a millionth."""
 
 
 def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> dict[str, Any]:
-    """``points`` (m, d) lie on the limit state, and ``fluxes`` (m, d) is ∇g times each one's δ(g) φ du."""
+    """The sensitivities of pf to each variable's mean and standard deviation.
+
+    Args:
+        inputs: The random variables.
+        pf: The probability of failure.
+        points: Points (m, d) on the limit state, in standard normal space.
+        fluxes: ∇g at each, times its part δ(g) φ du of the integral; of shape (m, d).
+
+    Returns:
+        By variable, and then by ``mean`` and ``std``: the ``raw`` ∂P/∂θ, the ``normalised`` elasticity
+        (θ/P) ∂P/∂θ, and that one's ``share`` of the absolute sum over the variables. They are NaN for a
+        variable whose moments do not exist or cannot be moved.
+    """
     scores = points @ inputs.factor.T
     by_score = solve_triangular(inputs.factor.T, fluxes.T, lower=False)
-    rows = [_of_one(m, scores[:, i], by_score[i]) for i, m in enumerate(inputs.marginals.values())]
+    rows = [
+        _moment_derivatives(m, scores[:, i], by_score[i]) for i, m in enumerate(inputs.marginals.values())
+    ]
     raw, moments = np.array(rows).transpose(1, 2, 0)
     normalised = raw * moments / pf
     shares = np.abs(normalised) / np.maximum(np.nansum(np.abs(normalised), axis=1, keepdims=True), 1e-300)
@@ -36,18 +53,20 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
     }
 
 
-def _of_one(marginal: Marginal, z: Array, flux: Array) -> tuple[list[float], list[float]]:
+def _moment_derivatives(marginal: Marginal, z: Array, flux: Array) -> tuple[list[float], list[float]]:
     """The two derivatives, and the two moments (before any truncation) that they are taken by."""
     mean, std = float(marginal.law.mean()), float(marginal.law.std())
     if not math.isfinite(mean + std):
         return [math.nan] * 2, [mean, std]
-    stretch = (marginal.from_standard(z + 1e-3) - marginal.from_standard(z - 1e-3)) / 2e-3
-    by_x = np.divide(flux, stretch, out=np.zeros_like(flux), where=stretch > 0)
-    step, derivatives = _STEP * std, []
+    dx_dz = (marginal.from_standard(z + _SCORE_STEP) - marginal.from_standard(z - _SCORE_STEP)) / (
+        2 * _SCORE_STEP
+    )
+    by_x = np.divide(flux, dx_dz, out=np.zeros_like(flux), where=dx_dz > 0)
+    step, derivatives = _MOMENT_STEP * std, []
     for by_mean, by_std in ((step, 0), (0, step)):
         try:
             up, down = (marginal.with_moments(mean + s * by_mean, std + s * by_std) for s in (1, -1))
-        except InputError:  # The family ends here, as a beta law does at its largest deviation.
+        except InputError:  # The family ends here, as the beta does at its largest variance.
             return [math.nan] * 2, [mean, std]
         derivatives.append(0.0 - float(by_x @ (up.from_standard(z) - down.from_standard(z))) / (2 * step))
     return derivatives, [mean, std]

@@ -18,24 +18,38 @@ from limen.engine.sensitivity.ranks import rank_correlations
 from limen.engine.study.limit_states import SystemMargin
 
 _SAMPLES = 30_000
+"""Importance samples of the surrogate. Only those in the band give sensitivities, so many are needed."""
+_GRADIENT_ENTRIES = 12_000
+"""Gradients are taken at this many points over the dimension, which bounds the number of predictions."""
+_GRADIENT_STEP = 0.01
+"""The central differences' step in standard space: short beside a limit state's bends, long for rounding."""
+_RANK_SAMPLES = 5000
+"""They leave a rank correlation a standard error of at most 0.014."""
 _BAND = 0.15
-"""δ(g) becomes a band about the limit state that holds this share of the rarer side's probability."""
+"""δ(g) becomes a band that holds this share of the far side's probability. Wider is biased, thinner noisy."""
 
 Function = Callable[[Array], Array]
+"""Gives a margin (m,) at points (m, d) in standard normal space."""
 
 
 def named_point(inputs: Inputs, u: Array, alpha: Array) -> dict[str, Any]:
-    """``design_point`` and ``alpha``, as an outcome holds them."""
+    """The outcome's ``design_point`` and ``alpha`` by variable, from arrays (d,) in standard space."""
     x = inputs.to_physical(u[None])[0]
     return {
-        key: dict(zip(inputs.names, v.tolist(), strict=True))
-        for key, v in (("design_point", x), ("alpha", alpha + 0.0))
+        "design_point": dict(zip(inputs.names, x.tolist(), strict=True)),
+        "alpha": dict(zip(inputs.names, (alpha + 0.0).tolist(), strict=True)),  # Adding 0 turns -0 into 0.
     }
 
 
 def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator) -> dict[str, Any]:
-    """The outcome's fields that exist: none, if the surrogate has no limit state within reach."""
+    """The design point and the sensitivities of ``pf``, by importance sampling of the surrogate's mean.
+
+    Returns:
+        Those of the outcome's ``design_point``, ``alpha`` and ``sensitivities`` that exist: none, if the
+        surrogate has no limit state within reach.
+    """
     inputs, system = margin.inputs, SystemMargin(margin.limit_states)
+    # The first call fixes the scales by which the system compares its limit states.
     system(margin.each_mean(rng.standard_normal((200, inputs.dimension))))
     sign = 1.0 if system(margin.each_mean(np.zeros((1, inputs.dimension))))[0] > 0 else -1.0
 
@@ -54,27 +68,28 @@ def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator)
     g = far_side(u)
     if not (across := g <= 0).any():
         return {}
-    nearest = _nearest_point(far_side, u[across], weights[across])
-    drivers = named_point(inputs, nearest, sign * nearest / max(float(np.linalg.norm(nearest)), 1e-300))
+    nearest = _design_point(far_side, u[across], weights[across])
+    fields = named_point(inputs, nearest, sign * nearest / max(float(np.linalg.norm(nearest)), 1e-300))
 
     width = float(np.quantile(-g[across], _BAND, weights=weights[across], method="inverted_cdf"))
     if width > 0:
         band = np.flatnonzero(np.abs(g) <= width)
-        rows = rng.permutation(band)[: max(12_000 // inputs.dimension, 200)]
+        rows = rng.permutation(band)[: max(_GRADIENT_ENTRIES // inputs.dimension, 200)]
         # Scaled to the reported probability, so that most of the sampling error cancels.
         far_probability = pf if sign > 0 else 1 - pf
         mass = weights[band].sum() / weights[across].sum() * far_probability / (2 * width)
         fluxes = sign * _gradients(far_side, u[rows]) * (mass * weights[rows] / weights[rows].sum())[:, None]
-        drivers["sensitivities"] = sensitivities(inputs, pf, u[rows], fluxes)
-    return drivers
+        fields["sensitivities"] = sensitivities(inputs, pf, u[rows], fluxes)
+    return fields
 
 
 def _gradients(function: Function, u: Array) -> Array:
-    steps = 0.01 * np.eye(u.shape[1])
-    return np.column_stack([function(u + step) - function(u - step) for step in steps]) / 0.02
+    steps = _GRADIENT_STEP * np.eye(u.shape[1])
+    differences = [function(u + step) - function(u - step) for step in steps]
+    return np.column_stack(differences) / (2 * _GRADIENT_STEP)
 
 
-def _nearest_point(far_side: Function, across: Array, weights: Array) -> Array:
+def _design_point(far_side: Function, across: Array, weights: Array) -> Array:
     """FORM from the nearest sample and the leading modes. At a kink, that sample's ray has to serve."""
     sample = across[np.argmin(np.sum(across**2, axis=1))]
     shares = np.linspace(0, 1, 501)[1:]
@@ -88,8 +103,8 @@ def _nearest_point(far_side: Function, across: Array, weights: Array) -> Array:
 
 
 def surrogate_ranks(margin: Margin, rng: np.random.Generator) -> dict[str, dict[str, float]]:
-    """On the surrogate, since a learner's own samples do not follow the inputs' law."""
-    x = margin.inputs.to_physical(rng.standard_normal((5000, margin.inputs.dimension)))
+    """Spearman's coefficients on the surrogate, since a learner's runs do not follow the distribution."""
+    x = margin.inputs.to_physical(rng.standard_normal((_RANK_SAMPLES, margin.inputs.dimension)))
     outputs = {
         name: posterior.mean(x[:, margin.solver_columns]) for name, posterior in margin.posteriors.items()
     }

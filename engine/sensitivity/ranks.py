@@ -7,7 +7,10 @@ from limen.engine.core.arrays import Array, Columns
 
 
 def rank_correlations(inputs: Columns, outputs: Columns) -> dict[str, dict[str, float]]:
-    """The rows must be drawn from the inputs' own law. A constant output correlates with nothing."""
+    """Spearman's coefficient, by output and then by variable, from columns of shape (n,).
+
+    The rows must be drawn from the inputs' own distribution. A constant output correlates with nothing.
+    """
     x = _unit_ranks(np.column_stack(list(inputs.values())))
     y = _unit_ranks(np.column_stack(list(outputs.values())))
     return {

@@ -14,16 +14,16 @@ from limen.engine.surrogates.scorer import serial_libraries
 
 
 def inflation(study, *batches):
-    parts = default_components(
+    components = default_components(
         study, DefaultLearnerOptions(name="auto"), Context(0, Ledger({study.top.name: 1}))
     )
-    history = History(study, parts.allocation)
-    belief = SurrogateState(study, parts, history, np.random.default_rng(0))
+    history = History(study, components.allocation)
+    state = SurrogateState(study, components, history, np.random.default_rng(0))
     with serial_libraries():
         for x in batches:
             task = Task("t", study.top.name, "", len(x), study.solver_columns(x))
-            belief.notice(history.add(study.evaluator(study.top.name)(task), np.full(len(x), UNASKED)))
-            margin = belief.margin()
+            state.update(history.add(study.evaluator(study.top.name)(task), np.full(len(x), UNASKED)))
+            margin = state.margin()
     return margin.inflation
 
 
