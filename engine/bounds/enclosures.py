@@ -10,14 +10,21 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.runs import Runs
 from limen.engine.models.output_bounds import any_bounded, bound_names
+from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.mesh import SIZE
 from limen.engine.study.study import Study
 
 _ROUND_OFF = 1e-9
+"""Relative to the outputs' size: far above the error of double precision, and far below a mesh's."""
+
+
+def declares_bounds(study: Study, fidelity: Fidelity) -> bool:
+    """Whether the outputs that the solver declares include a bound on one that the limit states read."""
+    return any_bounded(study.outputs, fidelity.model.outputs or ())
 
 
 def enclosure(runs: Runs, output: str) -> Interval:
-    """Of runs that have been through ``Enclosures.read``."""
+    """The lower and upper bounds (n,) on ``output``, of runs that have been through ``Enclosures.read``."""
     return Interval(*(runs.output(name) for name in bound_names(output)))
 
 
@@ -30,17 +37,18 @@ def with_enclosures(runs: Runs, intervals: Mapping[str, Interval]) -> Runs:
 
 
 def is_finest(study: Study, runs: Runs) -> Array:
+    """A mask (n,) of the runs of the top fidelity, on its finest mesh if it has a mesh."""
     mesh, top = study.top.mesh, runs.fidelity == study.top.name
     return top if mesh is None else top & (mesh.sizes_of(runs) <= mesh.finest)
 
 
-def allowance(bounds: Interval) -> float:
+def round_off_allowance(bounds: Interval) -> float:
     """How far two guarantees may miss each other by round-off."""
     return _ROUND_OFF * float(np.median(np.abs(bounds))) if len(bounds.low) else 0.0
 
 
-def described(study: Study, runs: Runs, row: int, output: str) -> str:
-    """One run, for a message."""
+def describe_run(study: Study, runs: Runs, row: int, output: str) -> str:
+    """The point, the mesh and the bounds on ``output`` of one run, for an error message."""
     point = ", ".join(f"{name} = {runs.inputs[name][row]:.9g}" for name in study.solver_inputs.names)
     size = runs.controls[SIZE][row] if SIZE in runs.controls else np.nan
     mesh = "" if np.isnan(size) else f", {SIZE} {size:.4g}"
@@ -58,8 +66,16 @@ class Enclosures:
         self._inexact = {name for name in study.outputs if any_bounded([name], study.top.model.outputs or ())}
 
     def read(self, runs: Runs) -> tuple[Runs, Array]:
-        """Keeps those of ``runs`` that give bounds. Returns them, each narrowed by the other runs at its
-        point, and a mask of which they were. An output that the top fidelity never bounds is exact there."""
+        """Keeps those of ``runs`` that give bounds.
+
+        An output that the top fidelity never bounds is taken as exact on the finest mesh.
+
+        Returns:
+            The runs that were kept, each narrowed by the other runs at its point, and a mask (n,) of them.
+
+        Raises:
+            InputError: If the bounds of the runs at one point have no value in common.
+        """
         top, finest = runs.ok & (runs.fidelity == self._study.top.name), is_finest(self._study, runs)
         intervals, usable = {}, runs.ok
         for name in self._study.outputs:
@@ -73,23 +89,24 @@ class Enclosures:
         if not len(new):
             return new, usable
         self.runs = Runs.join([self.runs, new])
-        group = places(self._study, self.runs)
+        group = point_indices(self._study, self.runs)
         common = {name: self._common(name, group) for name in self._study.outputs}
         return with_enclosures(self.runs, common).take(slice(-len(new), None)), usable
 
     def _common(self, output: str, group: Array) -> Interval:
+        """For each run, the intersection of the bounds of all the runs at its point."""
         own = enclosure(self.runs, output)
         low, high = np.full(len(group), -np.inf), np.full(len(group), np.inf)
         np.maximum.at(low, group, own.low)
         np.minimum.at(high, group, own.high)
-        for place in np.flatnonzero(low > high + allowance(own)):
-            rows = np.flatnonzero(group == place)
+        for index in np.flatnonzero(low > high + round_off_allowance(own)):
+            rows = np.flatnonzero(group == index)
             pair = dict.fromkeys([rows[np.argmax(own.low[rows])], rows[np.argmin(own.high[rows])]])
-            named = "; but ".join(described(self._study, self.runs, row, output) for row in pair)
+            named = "; but ".join(describe_run(self._study, self.runs, row, output) for row in pair)
             raise InputError(f"the solver's bounds on {output} cannot be true: {named}.")
         return Interval(np.minimum(low, high)[group], np.maximum(low, high)[group])
 
 
-def places(study: Study, runs: Runs) -> Array:
-    """A number for each run, the same for runs at one point."""
+def point_indices(study: Study, runs: Runs) -> Array:
+    """For each run the index of its point among the distinct points, of shape (n,)."""
     return np.unique(runs.requested_points(study.solver_inputs.names), axis=0, return_inverse=True)[1].ravel()

@@ -14,6 +14,8 @@ from limen.engine.study.limit_states import LimitStates
 
 
 class Interval(NamedTuple):
+    """The closed intervals [low, high], element by element. The two ends broadcast together."""
+
     low: Array
     high: Array
 
@@ -24,7 +26,7 @@ def _interval(value: Any) -> Interval:
     return Interval(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
 
 
-def _span(*values: Array) -> Interval:
+def _hull(*values: Array) -> Interval:
     return Interval(reduce(np.minimum, values), reduce(np.maximum, values))
 
 
@@ -41,7 +43,7 @@ def _negate(a: Interval) -> Interval:
 
 def _multiply(a: Interval, b: Interval) -> Interval:
     # An infinite end is never reached, so zero times it is zero.
-    return _span(*(np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b))
+    return _hull(*(np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b))
 
 
 def _reciprocal(a: Interval) -> Interval:
@@ -57,11 +59,11 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
     ends = _select(exponent.low % 2 == 0, _absolute(base), base)
     raised = Interval(*(end ** np.abs(exponent.low) for end in ends))
-    positive = _span(*(np.maximum(x, 0) ** y for x in base for y in exponent))
+    positive = _hull(*(np.maximum(x, 0) ** y for x in base for y in exponent))
     # A negative base has a power only at whole exponents, where its sign alternates.
-    wild = (base.high < 0) | (base.low < 0) & (np.ceil(exponent.low) <= exponent.high)
+    sign_unknown = (base.high < 0) | (base.low < 0) & (np.ceil(exponent.low) <= exponent.high)
     by_whole = _select(exponent.low < 0, _reciprocal(raised), raised)
-    return _select(whole, by_whole, _select(wild, _ANYTHING, positive))
+    return _select(whole, by_whole, _select(sign_unknown, _ANYTHING, positive))
 
 
 def _rising_from_zero(function: Callable[[Array], Array]) -> Callable[[Interval], Interval]:
@@ -70,30 +72,31 @@ def _rising_from_zero(function: Callable[[Array], Array]) -> Callable[[Interval]
     )
 
 
-def _meets(a: Interval, phase: float, period: float) -> Array:
+def _contains_phase(a: Interval, phase: float, period: float) -> Array:
+    """Whether ``a`` holds phase + k period for some integer k."""
     return np.ceil((a.low - phase) / period) <= np.floor((a.high - phase) / period)
 
 
-def _wave(function: Callable[[Array], Array], crest: float) -> Callable[[Interval], Interval]:
+def _sinusoid(function: Callable[[Array], Array], crest: float) -> Callable[[Interval], Interval]:
     def enclose(a: Interval) -> Interval:
-        low, high = _span(function(a.low), function(a.high))
-        trough, top = _meets(a, crest + np.pi, 2 * np.pi), _meets(a, crest, 2 * np.pi)
+        low, high = _hull(function(a.low), function(a.high))
+        trough, top = _contains_phase(a, crest + np.pi, 2 * np.pi), _contains_phase(a, crest, 2 * np.pi)
         return Interval(np.where(trough, -1.0, low), np.where(top, 1.0, high))
 
     return enclose
 
 
-def _truth(surely: Array, possibly: Array) -> Interval:
+def _boolean(surely: Array, possibly: Array) -> Interval:
     return Interval(1.0 * surely, 1.0 * possibly)
 
 
 def _equal(a: Interval, b: Interval) -> Interval:
-    return _truth((a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high))
+    return _boolean((a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high))
 
 
 def _where(condition: Interval, then: Interval, otherwise: Interval) -> Interval:
     true, false = (condition.low > 0) | (condition.high < 0), (condition.low == 0) & (condition.high == 0)
-    return _select(true, then, _select(false, otherwise, _span(*then, *otherwise)))
+    return _select(true, then, _select(false, otherwise, _hull(*then, *otherwise)))
 
 
 def _endwise(function: Callable[[Array, Array], Array]) -> Callable[..., Interval]:
@@ -111,27 +114,38 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "/": lambda a, b: _multiply(a, _reciprocal(b)),
     "**": _power,
     "negate": _negate,
-    "<": lambda a, b: _truth(a.high < b.low, a.low < b.high),
-    "<=": lambda a, b: _truth(a.high <= b.low, a.low <= b.high),
-    ">": lambda a, b: _truth(a.low > b.high, a.high > b.low),
-    ">=": lambda a, b: _truth(a.low >= b.high, a.high >= b.low),
+    "<": lambda a, b: _boolean(a.high < b.low, a.low < b.high),
+    "<=": lambda a, b: _boolean(a.high <= b.low, a.low <= b.high),
+    ">": lambda a, b: _boolean(a.low > b.high, a.high > b.low),
+    ">=": lambda a, b: _boolean(a.low >= b.high, a.high >= b.low),
     "==": _equal,
     "!=": lambda a, b: Interval(*(1 - end for end in reversed(_equal(a, b)))),
     "sqrt": _rising_from_zero(np.sqrt),
     "exp": lambda a: Interval(np.exp(a.low), np.exp(a.high)),
     "log": _rising_from_zero(np.log),
-    "sin": _wave(np.sin, np.pi / 2),
-    "cos": _wave(np.cos, 0.0),
-    "tan": lambda a: _select(_meets(a, np.pi / 2, np.pi), _ANYTHING, Interval(np.tan(a.low), np.tan(a.high))),
+    "sin": _sinusoid(np.sin, np.pi / 2),
+    "cos": _sinusoid(np.cos, 0.0),
+    "tan": lambda a: _select(
+        _contains_phase(a, np.pi / 2, np.pi), _ANYTHING, Interval(np.tan(a.low), np.tan(a.high))
+    ),
     "abs": _absolute,
     "min": _endwise(np.minimum),
     "max": _endwise(np.maximum),
     "where": _where,
 }
 INTERVAL_OPERATIONS = {name: _on_intervals(rule) for name, rule in _RULES.items()}
+"""The interval extension of each operation of a formula. Each takes numbers, arrays or intervals."""
 
 
 def margin_interval(states: LimitStates, values: Mapping[str, Any]) -> Interval:
-    """The system's margin, where each of ``values`` is a number, an array or an ``Interval``."""
+    """Bounds on the system's margin, by interval arithmetic.
+
+    Args:
+        states: The limit states. A series system takes their least margin, and a parallel one the greatest.
+        values: A number, an array or an ``Interval`` for each name that they read.
+
+    Returns:
+        An interval with the shape that the values broadcast to.
+    """
     each = [_interval(expression(values, INTERVAL_OPERATIONS)) for expression in states.expressions.values()]
     return _endwise(np.maximum if states.parallel else np.minimum)(*each)

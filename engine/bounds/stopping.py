@@ -4,24 +4,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from limen.engine.bounds.surrogate import Bounded, Certain
+from limen.engine.bounds.surrogate import BoundedPosterior, ExactPosterior
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.runs import Runs
 from limen.engine.learning.assessment import Assessment, error_scale
 from limen.engine.learning.stopping_criterion import StoppingCriterion
 from limen.engine.learning.stopping_rules import DescribedRule
 
-_FLOOR = 0.8
-"""Learning ends once this share of the doubt is beyond the reach of any run."""
+_IRREDUCIBLE_SHARE = 0.8
+"""Once this share of the standard deviation is the finest mesh's own, runs can remove a fifth at most."""
+_TOLERANCE_SLACK = 1.05
+"""The interval is sampled, so one that is barely wider than the tolerance is not blamed on the mesh."""
 
 
 @dataclass
-class OrAtFloor:
-    """Stops when ``criterion`` is met, or when the finest mesh's bounds leave no run anything to teach."""
+class OrMeshLimited:
+    """Stops when ``criterion`` is met, or when the error that remains is that of the finest mesh."""
 
     criterion: StoppingCriterion
-    floored: bool = False
-    """Whether the floor has ever stood in for the rule."""
+    mesh_limited: bool = False
+    """Whether the finest mesh has ever ended learning before the criterion was met."""
 
     @property
     def rule(self) -> DescribedRule:
@@ -30,32 +32,33 @@ class OrAtFloor:
     def met(self, assessment: Assessment, runs: Runs) -> bool:
         if self.criterion.met(assessment, runs):
             return True
-        stuck = _at_floor(assessment)
-        self.floored |= stuck
-        return stuck
+        limited = _is_mesh_limited(assessment)
+        self.mesh_limited |= limited
+        return limited
 
 
-def _at_floor(assessment: Assessment) -> bool:
+def _is_mesh_limited(assessment: Assessment) -> bool:
+    """Whether the margin's standard deviation near the limit state is mostly beyond any run's reach."""
     margin, doubtful = assessment.margin, assessment.survey.doubtful
-    best = {name: p.at_best() for name, p in margin.posteriors.items() if isinstance(p, Bounded)}
+    best = {name: p.at_best() for name, p in margin.posteriors.items() if isinstance(p, BoundedPosterior)}
     if not best or not len(doubtful.points):
         return False
-    exact = {name: Certain(p.mean) for name, p in margin.posteriors.items()}
-    means, deviations = margin.each(doubtful.points)
-    floors = replace(margin, posteriors=exact | best).each(doubtful.points)[1]
-    deviations = np.maximum(deviations, 1e-300)
-    at = margin.limit_states.governing(np.clip(means, -1e6 * deviations, 1e6 * deviations) / deviations)
-    rows = at, np.arange(len(at))
-    stakes = doubtful.masses * np.exp(-(doubtful.scores**2) / 2)
-    return bool(stakes @ (floors / deviations)[rows] > _FLOOR * stakes.sum())
+    exact = {name: ExactPosterior(p.mean) for name, p in margin.posteriors.items()}
+    means, stds = margin.each(doubtful.points)
+    irreducible = replace(margin, posteriors=exact | best).each(doubtful.points)[1]
+    stds = np.maximum(stds, 1e-300)
+    governing = margin.limit_states.governing(np.clip(means, -1e6 * stds, 1e6 * stds) / stds)
+    rows = governing, np.arange(len(governing))
+    weights = doubtful.masses * np.exp(-(doubtful.scores**2) / 2)
+    return bool(weights @ (irreducible / stds)[rows] > _IRREDUCIBLE_SHARE * weights.sum())
 
 
-def owned_up(estimate: Estimate, tolerance: float) -> Estimate:
-    """An estimate that stopped at the floor has not converged."""
+def flag_mesh_limited(estimate: Estimate, tolerance: float) -> Estimate:
+    """``estimate``, marked as not converged if the finest mesh left its interval wider than ``tolerance``."""
     if not estimate.converged or not estimate.pf or estimate.interval is None:
         return estimate
     error = (estimate.interval[1] - estimate.interval[0]) / 2 / error_scale(estimate.pf)
-    if error <= 1.05 * tolerance:
+    if error <= _TOLERANCE_SLACK * tolerance:
         return estimate
     reason = (
         f"the bounds on the finest mesh leave the probability known only within {100 * error:.0f}%; "

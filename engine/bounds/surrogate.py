@@ -22,45 +22,56 @@ from limen.engine.surrogates.kriging import Kriging
 from limen.engine.surrogates.scaling import Scaled
 
 FINAL = "<no finer mesh>"
-"""A control that a method adds, in memory only, to the runs that cannot be bettered."""
-_UNIFORM = 1 / math.sqrt(3)
+"""A control that a method adds, in memory only, to the runs that no finer mesh can improve."""
+_UNIFORM_STD = 1 / math.sqrt(3)
+"""The standard deviation of a number that is uniform on [-1, 1]."""
 _MOST_DISCOUNT = 30.0
+"""The most by which a confirming sample's noise is multiplied, so that no sample drops out of the fit."""
 
 
 @dataclass(frozen=True)
-class Bounded:
-    """``middle`` and its common mesh error. ``floor`` is the part of that which no mesh can remove."""
+class BoundedPosterior:
+    """A posterior with a mesh error that is common to all points.
+
+    Attributes:
+        middle: The posterior of the middle of the bounds.
+        shift: The greatest mesh error (n,) at points (n, d).
+        irreducible_shift: The part of ``shift`` that no finer mesh can remove.
+    """
 
     middle: FullPosterior
     shift: Callable[[Array], Array]
-    floor: Callable[[Array], Array]
+    irreducible_shift: Callable[[Array], Array]
 
     def mean(self, x: Array) -> Array:
         return self.middle.mean(x)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        mean, deviation = self.middle.predict(x)
-        return mean, np.hypot(deviation, _UNIFORM * self.shift(x))
+        return self._with_mesh_error(x, *self.middle.predict(x))
 
     def screen(self, x: Array) -> tuple[Array, Array]:
-        mean, deviation = self.middle.screen(x)
-        return mean, np.hypot(deviation, _UNIFORM * self.shift(x))
+        return self._with_mesh_error(x, *self.middle.screen(x))
+
+    def _with_mesh_error(self, x: Array, mean: Array, std: Array) -> tuple[Array, Array]:
+        return mean, np.hypot(std, _UNIFORM_STD * self.shift(x))
 
     def covariance(self, x: Array) -> Array:
-        common = _UNIFORM * self.shift(x)
+        common = _UNIFORM_STD * self.shift(x)
         return self.middle.covariance(x) + np.outer(common, common)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self.middle.leave_one_out()
 
-    def at_best(self) -> "Bounded":
-        """As it would be after any number of further runs."""
-        return Bounded(Certain(self.middle.mean), self.floor, self.floor)
+    def at_best(self) -> "BoundedPosterior":
+        """The posterior as it would be after any number of further runs."""
+        return BoundedPosterior(
+            ExactPosterior(self.middle.mean), self.irreducible_shift, self.irreducible_shift
+        )
 
 
 @dataclass(frozen=True)
-class Certain:
-    """A function, as a posterior with no doubt."""
+class ExactPosterior:
+    """A function from points (n, d) to values (n,), as a posterior with no variance."""
 
     function: Callable[[Array], Array]
 
@@ -79,41 +90,56 @@ class Certain:
         return np.empty(0), np.empty(0)
 
 
-class Shift:
+class MeanShift:
     """How far the mean of a fit moves, at most, when its samples all move by ``steps``."""
 
     def __init__(self, fit: Blend, y: Array, noise: Array | None, steps: Array) -> None:
         member = max(fit.members, key=lambda member: member.weight)
         assert isinstance(member.posterior, Scaled) and isinstance(member.posterior.inner, Kriging)
         self._scaling, self._warp, self._least = member.posterior.scaling, member.warp, float(steps.min())
-        self._still = still = member.posterior.inner
-        slope = np.exp(member.warp.log_slope(y))
-        warped_noise = None if noise is None else noise * slope
+        self._original = original = member.posterior.inner
+        warp_derivative = np.exp(member.warp.log_slope(y))
+        warped_noise = None if noise is None else noise * warp_derivative
         self._moved = Kriging(
-            still.x, still.y + steps * slope, still.hyperparameters, still.trend, warped_noise
+            original.x,
+            original.y + steps * warp_derivative,
+            original.hyperparameters,
+            original.trend,
+            warped_noise,
         )
 
     def __call__(self, x: Array) -> Array:
         scaled = self._scaling(x)
-        moved, still = (self._warp.inverse(model.mean(scaled)) for model in (self._moved, self._still))
+        moved, original = (self._warp.inverse(model.mean(scaled)) for model in (self._moved, self._original))
         # Weights of both signs can cancel, but no point is known better than the best sample.
-        return np.maximum(np.abs(moved - still), self._least)
+        return np.maximum(np.abs(moved - original), self._least)
 
 
 class BoundedSurrogate:
+    """Kriging of one output, fitted to runs that have been through ``Enclosures.read``.
+
+    Args:
+        inputs: The solver's inputs.
+        output: The name of the output.
+        signed: Whether the output must change sign for the structure to fail.
+    """
+
     def __init__(self, inputs: Inputs, output: str, signed: bool) -> None:
         self._names, self._output, self._ensemble = inputs.names, output, Ensemble(inputs, output, signed)
-        self._last: Bounded | None = None
+        self._last: BoundedPosterior | None = None
 
     def fit(self, runs: Runs) -> FullPosterior:
         x, y, (low, high) = runs.points(self._names), runs.output(self._output), enclosure(runs, self._output)
         half, final = (high - low) / 2, runs.controls.get(FINAL, 0) == 1
         if not half.any():
             return self._ensemble.fit_values(x, y)
+        # The discount needs an earlier fit, so the first fit is made twice.
         for _ in range(1 if self._last else 2):
             noise = half / 2 * self._discount(x, y, half)
             fit = self._ensemble.fit_values(x, y, noise)
-            self._last = Bounded(fit, Shift(fit, y, noise, half), Shift(fit, y, noise, half * final))
+            self._last = BoundedPosterior(
+                fit, MeanShift(fit, y, noise, half), MeanShift(fit, y, noise, half * final)
+            )
         assert self._last is not None
         return self._last
 
@@ -121,6 +147,6 @@ class BoundedSurrogate:
         """Bounds that only confirm what finer runs already show add nothing, wherever their middle is."""
         if self._last is None:
             return np.ones(len(y))
-        mean, deviation = self._last.predict(x)
-        confirming = np.abs(mean - y) <= half + deviation
-        return np.where(confirming, np.clip(half / np.maximum(2 * deviation, 1e-300), 1, _MOST_DISCOUNT), 1.0)
+        mean, std = self._last.predict(x)
+        confirming = np.abs(mean - y) <= half + std
+        return np.where(confirming, np.clip(half / np.maximum(2 * std, 1e-300), 1, _MOST_DISCOUNT), 1.0)

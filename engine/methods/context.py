@@ -12,7 +12,7 @@ from limen.engine.tuning.local import LocalTuner
 
 @dataclass(frozen=True)
 class Context:
-    """What a method is given besides the study."""
+    """The seed and the services of a run, which a method is given besides the study."""
 
     seed: int
     ledger: Ledger

@@ -1,4 +1,4 @@
-"""The parts of the default learner on one fidelity. ``docs/methods.md`` gives the reasons."""
+"""The components of the default learner on one fidelity. ``docs/methods.md`` gives the reasons."""
 
 from dataclasses import replace
 
@@ -20,7 +20,9 @@ from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.widening import WideningEnsemble
 
-_FUNCTIONS = {"error": error_reduction, "u": u_function, "eff": expected_feasibility}
+_LEARNING_FUNCTIONS = {"error": error_reduction, "u": u_function, "eff": expected_feasibility}
+_TOLERANCE_PER_COV = 7
+"""The 95% sampling error is then 0.28 of the tolerance, which leaves 0.96 of it to the surrogate."""
 
 
 def fails_by_sign(study: Study, output: str) -> bool:
@@ -31,15 +33,20 @@ def fails_by_sign(study: Study, output: str) -> bool:
 
 
 def default_components(study: Study, options: DefaultLearnerOptions, context: Context) -> LearnerComponents:
+    """The components of ``auto`` on the top fidelity's values, with any that the user has replaced.
+
+    They are a wide first design, an ensemble of Kriging models for each output, importance sampling on it, a
+    stopping rule on the probability's error, and a search for hidden failure modes.
+    """
     rng, inputs = np.random.default_rng([context.seed, 1]), study.solver_inputs
-    cov = options.tolerance / 7
+    cov = options.tolerance / _TOLERANCE_PER_COV
     components = LearnerComponents(
         design=first_design("wide", options.initial or max(inputs.dimension + 3, 5), inputs.dimension, rng),
         surrogates={
             name: WideningEnsemble(inputs, name, fails_by_sign(study, name)) for name in study.outputs
         },
         estimator=ImportancePopulation(rng, context.scorer),
-        learning=_FUNCTIONS[options.learning],
+        learning=_LEARNING_FUNCTIONS[options.learning],
         stopping=ByRule(ErrorWithin(options.tolerance, cov), options.tolerance),
         sensitivity=SurrogateSensitivity(),
         cov=cov,
@@ -52,7 +59,11 @@ def default_components(study: Study, options: DefaultLearnerOptions, context: Co
 def informed_components(
     study: Study, options: DefaultLearnerOptions, context: Context, first: int
 ) -> LearnerComponents:
-    """For a learner that has slopes or a cheaper model: the ``first`` points are probes too."""
+    """The default components, for a learner that has gradients or a cheaper fidelity.
+
+    Its first design lies on the axes, so it serves the search for hidden failure modes too. That design is
+    asked for ``first`` points, unless the options give ``initial``.
+    """
     components, dimension = default_components(study, options, context), study.solver_inputs.dimension
     rng = np.random.default_rng([context.seed, 3])
     return replace(

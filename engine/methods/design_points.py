@@ -18,16 +18,29 @@ from limen.engine.estimators.protocol import Search, reduced
 from limen.engine.estimators.sorm import curvatures, second_order
 from limen.engine.methods.direct import Direct
 from limen.engine.methods.solver_derivatives import DiagonalHessian, SolverDerivatives, useful_order
-from limen.engine.methods.systems import row
+from limen.engine.methods.systems import margin_row
 from limen.engine.sensitivity.moments import sensitivities
 from limen.engine.sensitivity.on_surrogate import named_point
 from limen.engine.study.method_options.direct import FormOptions
 from limen.engine.study.study import Study
 
+_NEGLIGIBLE_CHANGE = 0.02
+"""Further design points that change pf by less than this share are not worth a warning."""
 
-def on_solver(
-    study: Study, options: FormOptions, seed: int, formula: SormFormula | None, diagonal: bool = False
+
+def design_point_method(
+    study: Study, options: FormOptions, seed: int, formula: SormFormula | None, *, diagonal: bool = False
 ) -> Method:
+    """FORM or SORM on the top fidelity, with its own derivatives where they cost less than differences.
+
+    Args:
+        study: The study.
+        options: The keys of ``[method]``.
+        seed: The seed of the starting points.
+        formula: SORM's formula, or None for FORM.
+        diagonal: Whether SORM leaves out the Hessian's cross terms.
+    """
+
     def derivatives(index: int) -> Derivatives:
         differences = CentralDifferences(lambda: float(method.rounding()[index]))
         whole: Derivatives = (
@@ -35,22 +48,32 @@ def on_solver(
         )
         return DiagonalHessian(whole) if diagonal else whole
 
-    method = Direct(study, analyse(study, options, seed, formula, derivatives), order=useful_order(study))
+    method = Direct(
+        study, form_sorm_search(study, options, seed, formula, derivatives), order=useful_order(study)
+    )
     return method
 
 
-def analyse(
+def form_sorm_search(
     study: Study,
     options: FormOptions,
     seed: int,
     formula: SormFormula | None,
     derivatives: Callable[[int], Derivatives],
 ) -> Search[Outcome]:
-    """FORM, or SORM by ``formula``. Replies have a row for each limit state, and so has ``derivatives``."""
+    """The search of FORM or SORM, for each limit state in turn. Its replies are (limit states, n).
+
+    Args:
+        study: The study.
+        options: Gives the number of starts and of iterations.
+        seed: The seed of the starting points, the same for each limit state.
+        formula: SORM's formula, or None for FORM.
+        derivatives: Gives the source of the derivatives of the limit state with this index.
+    """
     each = {}
     for index, name in enumerate(study.limit_states.expressions):
         one = _analyse_one(study, options, np.random.default_rng(seed), formula, derivatives(index))
-        each[name] = yield from reduced(one, row(index))
+        each[name] = yield from reduced(one, margin_row(index))
     return each[name] if len(each) == 1 else _system(study, each)
 
 
@@ -70,10 +93,10 @@ def _analyse_one(
     best = points[0]
     estimate = Estimate(
         float(ndtr(-best.beta)),
-        None,
-        True,
-        "the design point is found; FORM does not know its own error",
-        {"form_beta": best.beta},
+        interval=None,
+        converged=True,
+        reason="the design point is found; FORM does not know its own error",
+        details={"form_beta": best.beta},
     )
     if formula is not None:
         hessian = yield from reduced(derivatives.hessian(best.u, best.margin, best.slope), so_far=estimate)
@@ -84,7 +107,7 @@ def _analyse_one(
                 reason="the solver failed near the design point; this is FORM's value",
             )
         else:
-            estimate = _corrected(estimate, best, curvatures(best, hessian), formula)
+            estimate = _second_order_estimate(estimate, best, curvatures(best, hessian), formula)
     assert estimate.pf is not None
     # The plane moves at the equivalent index, so that SORM's sensitivities go with its probability.
     flux = -best.alpha * math.exp(-(float(ndtri(estimate.pf)) ** 2) / 2) / math.sqrt(2 * math.pi)
@@ -93,12 +116,14 @@ def _analyse_one(
             estimate, details={**estimate.details, "design_point_betas": [point.beta for point in points]}
         ),
         sensitivities=sensitivities(inputs, estimate.pf, best.u[None], flux[None]),
-        warnings=_other_points(points),
+        warnings=_other_design_points_warning(points),
         **named_point(inputs, best.beta * best.alpha, best.alpha),
     )
 
 
-def _corrected(form: Estimate, point: DesignPoint, kappa: Array, formula: SormFormula) -> Estimate:
+def _second_order_estimate(
+    form: Estimate, point: DesignPoint, kappa: Array, formula: SormFormula
+) -> Estimate:
     details = {**form.details, "curvatures": kappa.tolist()}
     if (pf := second_order(point.beta, kappa, formula)) is None:
         reason = f"the limit state is too curved for {formula.title()}'s formula; this is FORM's value"
@@ -108,10 +133,10 @@ def _corrected(form: Estimate, point: DesignPoint, kappa: Array, formula: SormFo
     )
 
 
-def _other_points(points: list[DesignPoint]) -> tuple[str, ...]:
+def _other_design_points_warning(points: list[DesignPoint]) -> tuple[str, ...]:
     alphas, betas = np.array([p.alpha for p in points]), np.array([p.beta for p in points])
     together = (beyond_any if betas[0] >= 0 else beyond_all)(alphas, betas)
-    if abs(together / ndtr(-betas[0]) - 1) < 0.02:
+    if abs(together / ndtr(-betas[0]) - 1) < _NEGLIGIBLE_CHANGE:
         return ()
     return (
         f"There are at least {len(points)} design points, and the result counts only the nearest. To first "

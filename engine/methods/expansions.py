@@ -12,7 +12,10 @@ from limen.engine.study.study import Study
 
 @dataclass(frozen=True)
 class Expansion:
-    """k outputs of d solver inputs, in physical units. What the solver did not give is NaN."""
+    """The Taylor expansion of k outputs in d solver inputs, in physical units.
+
+    What the solver did not give is NaN.
+    """
 
     point: Array
     values: Array
@@ -37,6 +40,7 @@ class Expansions:
         self._best: dict[bytes, tuple[int, Runs, int]] = {}
 
     def add(self, runs: Runs, keys: list[bytes]) -> None:
+        """Records runs that were asked for derivatives. Each point keeps its good run of highest order."""
         for row, (key, order, ok) in enumerate(zip(keys, orders(runs).tolist(), runs.ok, strict=True)):
             self._tried[key] = max(self.tried(key), order)
             if ok and order > self._best.get(key, (0,))[0]:
@@ -47,6 +51,7 @@ class Expansions:
         return self._tried.get(key, 0)
 
     def at(self, key: bytes, point: Array, values: Array, order: int) -> Expansion:
+        """The expansion up to ``order`` about ``point`` (d,), where the outputs are ``values`` (k,)."""
         if key not in self._best:
             return Expansion(point, values, np.full((len(values), len(point)), np.nan))
         _, runs, row = self._best[key]

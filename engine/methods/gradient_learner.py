@@ -13,22 +13,29 @@ from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
 
 _FIRST_DESIGN = 3
+"""Each run gives d + 1 numbers, so a few are enough for a first fit."""
 _FAR_CHEAPER = 0.1
+"""At this share of the top fidelity's cost, one run of that buys ten of the cheap fidelity."""
 
 
 def gradients_pay(study: Study) -> bool:
-    """Whether the top fidelity has them at no more than the cost of as many values.
+    """Whether the top fidelity gives its gradients at no more than the cost of d + 1 plain runs.
 
-    A fidelity that is stated to be far cheaper gives slopes for less still, so fusing is better.
+    A fidelity that is stated to be far cheaper gives gradients for less still, so fusing is better.
     """
     top = study.top
-    rival = any(
+    has_cheap_fidelity = any(
         level.cost and level.cost <= _FAR_CHEAPER * (top.cost or 1) for level in study.fidelities[:-1]
     )
-    return top.derivatives > 0 and (top.gradient_cost or 1) <= study.solver_inputs.dimension + 1 and not rival
+    return (
+        top.derivatives > 0
+        and (top.gradient_cost or 1) <= study.solver_inputs.dimension + 1
+        and not has_cheap_fidelity
+    )
 
 
 def gradient_components(study: Study, options: DefaultLearnerOptions, context: Context) -> LearnerComponents:
+    """The components of ``auto`` with gradient-enhanced Kriging. Every run is asked for its gradient."""
     from limen.engine.surrogates.gradients.ensemble import GradientEnsemble  # It imports torch.
 
     surrogates = {o: GradientEnsemble(study.solver_inputs, o, fails_by_sign(study, o)) for o in study.outputs}

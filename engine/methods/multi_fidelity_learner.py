@@ -11,12 +11,13 @@ from limen.engine.study.study import Study
 from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 
 _FIRST_DESIGN = 4
-"""The fewest runs of the truth that fix its offset and its scale against the level below."""
+"""The fewest runs of the top fidelity that fix its offset and its scale against the level below."""
 
 
 def multi_fidelity_components(
     study: Study, options: DefaultLearnerOptions, context: Context
 ) -> LearnerComponents:
+    """The components of ``auto`` with co-Kriging, and with a choice of fidelity for each point."""
     levels = [fidelity.name for fidelity in study.fidelities]
     surrogates = {
         o: CoKriging(study.solver_inputs, o, levels, fails_by_sign(study, o)) for o in study.outputs

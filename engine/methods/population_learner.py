@@ -29,6 +29,18 @@ def population_learner(
     batch: int = 1,
     calibrated: bool = True,
 ) -> Learner:
+    """A learner of the AK-MCS family, on a Monte Carlo population.
+
+    Args:
+        study: The study, whose top fidelity is run.
+        options: Gives the kind of design, the kernel, the trend and the population's size.
+        context: The seed and the services of the run.
+        initial: The number of points in the first design.
+        learning: The learning function, or None to run the first design alone.
+        stopping: The stopping rule.
+        batch: The least number of points that each step adds.
+        calibrated: Whether the standard deviations widen after the surrogate has been overconfident.
+    """
     rng, dimension = np.random.default_rng(context.seed), study.inputs.dimension
     components = LearnerComponents(
         design=first_design(options.design, initial, study.solver_inputs.dimension, rng),

@@ -1,4 +1,4 @@
-"""A method of fixed stages, written as a generator that yields requests and waits for all of them."""
+"""A method of fixed steps, written as a generator that yields requests and waits for all of them."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import replace
@@ -14,16 +14,28 @@ from limen.engine.models.derivatives import orders
 from limen.engine.study.study import Study
 
 Answers = list[tuple[Runs, Array]]
+"""The batches of runs that answer one step, each with its tickets."""
 Found = TypeVar("Found")
+"""What a script returns."""
 
 
 class ScriptStep(NamedTuple):
+    """The requests that a script waits for before it goes on."""
+
     requests: list[Request]
     so_far: Estimate | None = None
     """What to report if no answer ever comes. None leaves the last one standing."""
 
 
 Script = Generator[ScriptStep, Answers, Found]
+"""A generator that yields steps, is sent their answers, and returns what it found."""
+
+
+def output_matrix(study: Study, runs: Runs) -> Array:
+    """The outputs that the limit states read, of shape (n, outputs), with NaN for a failed run."""
+    outputs = np.column_stack([runs.output(name) for name in study.outputs])
+    outputs[~runs.ok] = np.nan
+    return outputs
 
 
 class RunCache:
@@ -34,15 +46,18 @@ class RunCache:
         self.batches: list[Runs] = []
 
     def runs(self, fidelity: str) -> Runs:
-        """A run that failed when asked for derivatives says nothing of its point, and is left out."""
-        self.batches = [runs := Runs.join(self.batches)]
+        """The runs of one fidelity, less those that crashed when asked for derivatives.
+
+        Such a crash may lie in the derivatives alone, so it says nothing of the point.
+        """
+        runs = Runs.join(self.batches)
+        self.batches = [runs]
         return runs.take((runs.fidelity == fidelity) & (runs.ok | (orders(runs) == 0)))
 
     def tried(self, fidelity: str) -> dict[tuple[float, ...], Array]:
         """The outputs at each point, NaN where no run worked."""
         runs = self.runs(fidelity)
-        outputs = np.column_stack([runs.output(name) for name in self._study.outputs])
-        outputs[~runs.ok] = np.nan
+        outputs = output_matrix(self._study, runs)
         found: dict[tuple[float, ...], Array] = {}
         points = runs.requested_points(self._study.solver_inputs.names).tolist()
         for point, row, ok in zip(map(tuple, points), outputs, runs.ok, strict=True):
@@ -51,7 +66,7 @@ class RunCache:
         return found
 
     def known(self, fidelity: str, points: Array) -> Array:
-        """Shape (n, outputs), NaN where there is no result."""
+        """The stored outputs (n, outputs) at ``points`` (n, d), with NaN where there is no result."""
         tried, missing = self.tried(fidelity), np.full(len(self._study.outputs), np.nan)
         return np.reshape([tried.get(tuple(point), missing) for point in points.tolist()], (-1, len(missing)))
 
@@ -75,17 +90,18 @@ class RunCache:
         return np.array([self.known(name, points) for name in fidelities])
 
     def through(self, method: Method, shown: bool) -> Script[Outcome]:
-        """Another method, as a stage. Its probability is ``shown`` on the way, but never its interval."""
+        """Runs ``method`` within a script. If ``shown``, its pf is displayed, but never its interval."""
         if len(runs := Runs.join(self.batches)):
             method.tell(runs, np.full(len(runs), UNASKED))
         while not isinstance(reply := method.ask(1), Outcome):
-            for answer in (yield ScriptStep(reply, Estimate(method.so_far.pf) if shown else None)):
+            answers = yield ScriptStep(reply, Estimate(method.so_far.pf) if shown else None)
+            for answer in answers:
                 method.tell(*answer)
         return reply
 
 
 class Scripted:
-    """Runs a script, and enters every run in its ``book``."""
+    """A script as a ``Method``. Every run that it is told of is entered in ``cache``."""
 
     def __init__(self, cache: RunCache, script: Script[Outcome]) -> None:
         self._cache, self._script = cache, script
@@ -102,13 +118,13 @@ class Scripted:
     def ask(self, idle: int) -> list[Request] | Outcome:
         while not self._waiting:
             try:
-                stage = next(self._script) if self._answers is None else self._script.send(self._answers)
+                step = next(self._script) if self._answers is None else self._script.send(self._answers)
             except StopIteration as end:
                 return end.value
-            self._answers, self.so_far = [], stage.so_far or self.so_far
-            self._waiting = sum(len(request.tickets) for request in stage.requests)
+            self._answers, self.so_far = [], step.so_far or self.so_far
+            self._waiting = sum(len(request.tickets) for request in step.requests)
             if self._waiting:
-                return stage.requests
+                return step.requests
         return []
 
     def conclude(self, reason: str) -> Outcome:

@@ -17,21 +17,31 @@ from limen.engine.methods.expansions import Expansion
 from limen.engine.study.study import Study
 
 _STEP = 0.02
-"""In standard deviations."""
+"""In standard deviations. A longer step meets more curvature, and a shorter one more of the rounding."""
 _MISMATCH = 0.03
-"""The share by which the gradient may differ from the runs beside it."""
+"""The share by which the gradient may differ from the runs beside it, which have errors of their own."""
 
 
 def useful_order(study: Study) -> int:
     """The highest order that the top fidelity gives, short of one stated to cost more than differences."""
     top, stencil = study.top, 2 * study.solver_inputs.dimension
-    if (gradient := top.gradient_cost or 1) > stencil + 1:
+    gradient = top.gradient_cost or 1
+    if gradient > stencil + 1:
         return 0
     return min(top.derivatives, 1 if (top.hessian_cost or 1) > stencil * gradient else 2)
 
 
 class SolverDerivatives:
-    """Of the limit state ``index``. A first gradient that is missing or wrong ends the use of them all."""
+    """The gradient and the Hessian of one margin in standard normal space, from the solver's own.
+
+    A first gradient that is missing, or that disagrees with the outputs, ends the use of them all.
+
+    Args:
+        study: The study.
+        method: Runs the solver.
+        index: The position of the limit state.
+        fallback: The finite differences to use where the solver's derivatives will not do.
+    """
 
     def __init__(self, study: Study, method: Direct, index: int, fallback: CentralDifferences) -> None:
         self._study, self._method, self._index, self._fallback = study, method, index, fallback
@@ -39,17 +49,17 @@ class SolverDerivatives:
 
     def slope(self, u: Array, g: float) -> Search[Slope]:
         if self._method.order:
-            (expansion,) = yield from self._method.expand(u[None], 1)
+            (expansion,) = yield from self._method.expand(u[None], order=1)
             first, self._tested = not self._tested, True
             if np.isfinite(expansion.gradient).any():
                 expansion = yield from self._completed(u, expansion)
                 slope = drive(CentralDifferences().slope(u, g), self._margin(expansion))
                 if np.isfinite(slope.gradient).all():
                     if not first or (yield from self._agrees(u, g, slope.gradient)):
-                        return replace(slope, blur=self._blur(slope))
-                    self._method.forgo("The solver's gradient disagrees with its own outputs")
+                        return replace(slope, blur=self._rounding_distance(slope))
+                    self._method.abandon_derivatives("The solver's gradient disagrees with its own outputs")
             elif first:
-                self._method.forgo("The solver returned no gradient")
+                self._method.abandon_derivatives("The solver returned no gradient")
         return (yield from self._fallback.slope(u, g))
 
     def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
@@ -57,7 +67,7 @@ class SolverDerivatives:
             (expansion,) = yield from self._method.expand(u[None], self._method.order)
             if np.isfinite(expansion.gradient).all():
                 if expansion.hessian is None or not np.isfinite(expansion.hessian).all():
-                    columns = yield from self._differenced(u, np.arange(len(expansion.point)), 1)
+                    columns = yield from self._differenced(u, np.arange(len(expansion.point)), order=1)
                     expansion = replace(expansion, hessian=columns.transpose(1, 2, 0))
                 hessian = drive(
                     CentralDifferences().hessian(u, g, Slope(slope.gradient)), self._margin(expansion)
@@ -73,14 +83,14 @@ class SolverDerivatives:
 
         return margin
 
-    def _blur(self, slope: Slope) -> float:
+    def _rounding_distance(self, slope: Slope) -> float:
         size = float(np.linalg.norm(slope.gradient))
         return self._fallback.rounding() / size if size else 0.0
 
     def _completed(self, u: Array, expansion: Expansion) -> Search[Expansion]:
         gradient = expansion.gradient.copy()
         if len(missing := np.flatnonzero(np.isnan(gradient).any(axis=0))):
-            gradient[:, missing] = (yield from self._differenced(u, missing, 0)).T
+            gradient[:, missing] = (yield from self._differenced(u, missing, order=0)).T
         return replace(expansion, gradient=gradient)
 
     def _differenced(self, u: Array, variables: Array, order: int) -> Search[Array]:

@@ -10,15 +10,19 @@ from limen.engine.estimators.protocol import Search, reduced
 from limen.engine.study.limit_states import LimitStates, SystemMargin
 
 
-def row(index: int) -> Callable[[Array], Array]:
+def margin_row(index: int) -> Callable[[Array], Array]:
+    """A function that takes the margins (limit states, n) to those (n,) of one limit state."""
     return lambda margins: margins[index]
 
 
 def system_then_each(states: LimitStates, estimator: Callable[[], Search[Estimate]]) -> Search[Outcome]:
-    """Every search starts from the same seed, so they share the runs that they can."""
+    """Estimates the system's probability, and then that of each limit state if there are several.
+
+    ``estimator`` should start each search from the same seed, so that they share the runs that they can.
+    """
     system = yield from reduced(estimator(), SystemMargin(states))
     outcome, each = Outcome(system), {}
     if len(states.expressions) > 1:
         for index, name in enumerate(states.expressions):
-            each[name] = Outcome((yield from reduced(estimator(), row(index), system)))
+            each[name] = Outcome((yield from reduced(estimator(), margin_row(index), system)))
     return replace(outcome, limit_states=each)

@@ -11,6 +11,7 @@ from limen.engine.learning.components import LearnerComponents
 from limen.engine.learning.learner import Learner
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import fails_by_sign
+from limen.engine.methods.outcomes import with_details, with_warnings
 from limen.engine.study.method_options.common import TuneOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.co_kriging.surrogate import CoKriging
@@ -19,14 +20,16 @@ from limen.engine.tuning.kriging import TunedKriging
 from limen.engine.tuning.tuning import Tuning
 
 NOT_TUNED = "Nothing was tuned: there were too few runs, or this surrogate has no settings to search."
+"""The warning for a study that asked for tuning and got none."""
 
 
 def tuning_for(options: TuneOptions, context: Context) -> Tuning:
+    """The hyperparameter search that the options ask for, on the run's tuner and in its folder."""
     return Tuning(context.tuner, context.folder, context.seed, options.tune, options.trials)
 
 
 def tuned_kriging(study: Study, output: str, inner: RunSurrogate, tuning: Tuning) -> RunSurrogate:
-    """``inner`` itself, unless it is an ensemble that can take another member."""
+    """``inner`` with a tuned member added when a search is due, or unchanged if it cannot take one."""
     inputs, signed = study.solver_inputs, fails_by_sign(study, output)
     levels: Sequence[str] = [fidelity.name for fidelity in study.fidelities]
     if isinstance(inner, CoKriging):
@@ -40,14 +43,14 @@ def tuned_kriging(study: Study, output: str, inner: RunSurrogate, tuning: Tuning
 
 
 def with_tuning(outcome: Outcome, tuning: Tuning) -> Outcome:
+    """``outcome`` with the settings that were found, or with a warning if tuning was asked for in vain."""
     if tuning.found:
-        details = {**outcome.estimate.details, "tuning": dict(tuning.found)}
-        return replace(outcome, estimate=replace(outcome.estimate, details=details))
-    return replace(outcome, warnings=(*outcome.warnings, NOT_TUNED)) if tuning.forced else outcome
+        return with_details(outcome, tuning=dict(tuning.found))
+    return with_warnings(outcome, NOT_TUNED) if tuning.forced else outcome
 
 
 class TunedLearner(Learner):
-    """Until a search is due, it does just what ``Learner`` does."""
+    """A learner whose Kriging surrogates are tuned. Until a search is due, it does what ``Learner`` does."""
 
     def __init__(
         self, study: Study, components: LearnerComponents, rng: np.random.Generator, tuning: Tuning

@@ -4,24 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from limen.engine.bounds.enclosures import declares_bounds
 from limen.engine.core.errors import InputError
 from limen.engine.core.method import Method
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components
 from limen.engine.methods.gradient_learner import gradient_components, gradients_pay
 from limen.engine.methods.multi_fidelity_learner import multi_fidelity_components
-from limen.engine.methods.published.mesh_refinement.choice import minding_bounds
+from limen.engine.methods.published.mesh_refinement.choice import method_for_bounds
 from limen.engine.methods.tuned import NOT_TUNED, TunedLearner, tuning_for
-from limen.engine.models.output_bounds import any_bounded
 from limen.engine.study.method_options.learners import AutoOptions
 from limen.engine.study.study import Study
 
 
 def build(study: Study, options: AutoOptions, context: Context) -> Method:
+    """The learner for the first that applies: a user's surrogate, bounds, gradients, fidelities, values."""
     if "surrogate" in study.components:
         return _on_user_surrogate(study, options, context)
     notes = (NOT_TUNED,) if options.tune else ()
-    return minding_bounds(study, options, context, lambda: _without_bounds(study, options, context), notes)
+    return method_for_bounds(study, options, context, lambda: _without_bounds(study, options, context), notes)
 
 
 def _without_bounds(study: Study, options: AutoOptions, context: Context) -> Method:
@@ -41,7 +42,7 @@ def _on_user_surrogate(study: Study, options: AutoOptions, context: Context) -> 
     offered = {
         "the cheaper fidelities": len(study.fidelities) > 1,
         "the solver's gradients": study.top.derivatives > 0,
-        "the solver's error bounds": any_bounded(study.outputs, study.top.model.outputs or ()),
+        "the solver's error bounds": declares_bounds(study, study.top),
     }
     notes = tuple(f"The study's own surrogate does not use {what}." for what, has in offered.items() if has)
     components = replace(default_components(study, options, context), warnings=lambda runs: notes)

@@ -8,4 +8,5 @@ from limen.engine.study.study import Study
 
 
 def build(study: Study, options: NetworkOptions, context: Context) -> Method:
+    """BF-DNN on a fixed design, or in the active learner if ``active`` is set."""
     return network_method(study, options, context, multi_task=False)

@@ -13,6 +13,7 @@ from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 
 
 def build(study: Study, options: FixedOptions, context: Context) -> Method:
+    """Co-Kriging of all the study's fidelities, on a design that grows until its test error is met."""
     levels, tuning = several_fidelities(study, options), tuning_for(options, context)
 
     def surrogates() -> Surrogates:

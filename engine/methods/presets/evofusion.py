@@ -8,4 +8,5 @@ from limen.engine.study.study import Study
 
 
 def build(study: Study, options: EvofusionOptions, context: Context) -> Method:
+    """Evofusion of the study's coarsest mesh level and its finest. Those between are not run."""
     return Evofusion(study, options, context)

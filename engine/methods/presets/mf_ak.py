@@ -2,10 +2,11 @@
 
 from limen.engine.core.method import Method
 from limen.engine.methods.context import Context
-from limen.engine.methods.published.mesh_refinement.choice import minding_bounds
+from limen.engine.methods.published.mesh_refinement.choice import method_for_bounds
 from limen.engine.study.method_options.learners import BoundsOptions
 from limen.engine.study.study import Study
 
 
 def build(study: Study, options: BoundsOptions, context: Context) -> Method:
-    return minding_bounds(study, options, context)
+    """MF-AK, with guaranteed bounds on the probability if the study has ``monotone`` outputs."""
+    return method_for_bounds(study, options, context)

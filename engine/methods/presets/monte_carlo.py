@@ -13,6 +13,7 @@ from limen.engine.study.study import Study
 
 
 def build(study: Study, options: MonteCarloOptions, context: Context) -> Method:
+    """Crude Monte Carlo on the top fidelity, until the tolerance is met or the budget is spent."""
     return Direct(study, _search(study, options, np.random.default_rng(context.seed)), representative=True)
 
 

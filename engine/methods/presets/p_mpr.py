@@ -10,6 +10,7 @@ from limen.engine.study.study import Study
 
 
 def build(study: Study, options: PMprOptions, context: Context) -> Method:
+    """P_MPR, which stops on RPRESS, and with ``stop = "both"`` on the probability's error too."""
     press = PressWithin(options.e_given, options.rpress_floor)
     both = Both(press, ErrorWithin(options.tolerance, options.sampling_cov))
     return population_learner(

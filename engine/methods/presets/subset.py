@@ -14,6 +14,8 @@ from limen.engine.study.study import Study
 
 
 def build(study: Study, options: SubsetOptions, context: Context) -> Method:
+    """Subset simulation of the top fidelity, for the system and then for each limit state."""
+
     def search() -> Search[Estimate]:
         rng, dimension = np.random.default_rng(context.seed), study.inputs.dimension
         most = int(options.max_calls)

@@ -1,4 +1,4 @@
-"""The networks as a method: on a fixed design, or in the active learner."""
+"""Bi-fidelity neural networks as a method: on a fixed design, or in the active learner."""
 
 import math
 from dataclasses import dataclass, replace
@@ -52,6 +52,11 @@ class _BothLevels:
 
 
 def network_method(study: Study, options: NetworkOptions, context: Context, multi_task: bool) -> Method:
+    """BF-DNN, or BFMT-DNN if ``multi_task``, in which one network serves all outputs (Lima 2023).
+
+    Raises:
+        InputError: If the study has one fidelity, or ``cheap`` is not one below the top.
+    """
     *cheaper, top = several_fidelities(study, options)
     cheap, tuning = cheaper[0] if options.cheap is None else options.cheap, tuning_for(options, context)
     if cheap not in cheaper:
@@ -69,12 +74,14 @@ def network_method(study: Study, options: NetworkOptions, context: Context, mult
     if not options.active:
         return FixedDesign(study, options, context, [cheap, top], surrogates, tuning)
     counts, rng = first_counts(study, options, [cheap, top]), np.random.default_rng(context.seed)
-    careful = DefaultLearnerOptions(name=options.name, tolerance=options.tolerance, initial=counts[top])
+    learner_options = DefaultLearnerOptions(
+        name=options.name, tolerance=options.tolerance, initial=counts[top]
+    )
     allocation = _BothLevels(
         study, cheap, counts[cheap] / counts[top], np.random.default_rng([context.seed, 5])
     )
     components = replace(
-        default_components(study, careful, context),
+        default_components(study, learner_options, context),
         surrogates=surrogates(),
         allocation=allocation,
         batch=_BATCH,

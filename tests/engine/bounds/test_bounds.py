@@ -37,6 +37,7 @@ def test_intervals_hold_every_defined_value(text):
         {n: Interval(d[0], d[-1]) for n, d in zip("ab", draws, strict=True)}, INTERVAL_OPERATIONS
     )
     values = expression({"a": draws[0, 1:-1, None], "b": draws[1, None, 1:-1]})
+    assert np.isfinite(values).any() and not np.isnan([low, high]).any()
     assert not np.any(np.isfinite(values) & ((values < low - 1e-12) | (values > high + 1e-12)))
 
 
@@ -47,8 +48,8 @@ def test_narrow_intervals_give_narrow_results(text):
     assert np.allclose(found, expression(point), atol=1e-6)
 
 
-def bounds_from(study, places, signs, values, half=0.0):
-    envelope = Envelope(np.array(signs), places, Interval(values - half, values + half))
+def bounds_from(study, points, signs, values, half=0.0):
+    envelope = Envelope(np.array(signs), points, Interval(values - half, values + half))
     return probability_bounds(study, study.limit_states, {"s": envelope})
 
 
@@ -62,8 +63,8 @@ def test_one_variable_gives_the_tails_beyond_the_decided_runs(sign):
 
 def test_two_variables_give_the_volumes_of_the_staircases():
     study = limen.Study(variables={"x": NORMAL, "y": NORMAL}, model="s = x + y", limit_state="3 - s")
-    places = np.array([[1.0, 2.5], [2.5, 1.0], [1.2, 1.4]])
-    low, high = bounds_from(study, places, [1, 1], places.sum(axis=1))
+    points = np.array([[1.0, 2.5], [2.5, 1.0], [1.2, 1.4]])
+    low, high = bounds_from(study, points, [1, 1], points.sum(axis=1))
     assert low == pytest.approx(2 * ndtr(-1) * ndtr(-2.5) - ndtr(-2.5) ** 2, rel=0.02)
     assert high == pytest.approx(1 - ndtr(1.2) * ndtr(1.4), rel=0.02)
 
@@ -79,9 +80,9 @@ def test_bounds_close_in_on_a_known_probability(model, rho):
         limit_state="2 - s" if inside else "2 + y - s",
     )
     line = np.linspace(-4, 6, 101)
-    places = np.vstack([np.c_[line, line - gap] for gap in (1.99, 2.01)]) if inside else line[:, None]
-    signs = [1, -1][: places.shape[1]]
-    low, high = bounds_from(study, places, signs, places @ signs)
+    points = np.vstack([np.c_[line, line - gap] for gap in (1.99, 2.01)]) if inside else line[:, None]
+    signs = [1, -1][: points.shape[1]]
+    low, high = bounds_from(study, points, signs, points @ signs)
     assert low < ndtr(-2 / np.sqrt(2 - 2 * rho)) < high < 1.45 * low
 
 
@@ -96,7 +97,7 @@ def test_bounds_close_in_on_a_known_probability(model, rho):
         (["x"], "should be a table"),
     ],
 )
-def test_bad_monotony_is_named(monotone, message):
+def test_bad_monotonicity_is_named(monotone, message):
     with pytest.raises(InputError, match=message):
         limen.Study(variables={"x": NORMAL, "y": NORMAL}, model="s = x + y", monotone=monotone)
 

@@ -46,7 +46,7 @@ class TestEachMethod:
         }
         assert_right(run(method, variables, "1e-12*(exp(1.5) - a*b)"), ndtr(-3))
 
-    def test_a_gumbel_tail_at_eight_deviations(self, method):
+    def test_a_gumbel_tail_at_a_reliability_index_of_eight(self, method):
         limit = -math.log(ndtr(-8))
         assert_right(run(method, {"a": limen.Gumbel(location=0, scale=1)}, f"{limit} - a"), ndtr(-8))
 

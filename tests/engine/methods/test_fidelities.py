@@ -18,7 +18,7 @@ B, WEIGHTS = np.polynomial.hermite_e.hermegauss(150)
 WAVY_PF = np.average(ndtr(-2.5 - 0.5 * np.sin(3 * B)), weights=WEIGHTS)
 
 
-def ladder(*levels, **more):
+def study_of(*levels, **more):
     fidelities = [
         limen.Fidelity(name=f"m{i}", model=model, cost=cost) for i, (model, cost) in enumerate(levels)
     ]
@@ -30,25 +30,25 @@ def solve(study, name, x, controls=None):
 
 
 @pytest.mark.parametrize("nested", [True, False])
-def test_three_levels_recover_the_truth_from_a_few_of_its_runs(nested):
-    study = ladder((f"-3*({WAVY}) + b", 0.01), (f"0.5*({WAVY}) + 0.2*a", 0.1), (WAVY, 1))
+def test_three_levels_recover_the_top_fidelity_from_a_few_of_its_runs(nested):
+    study = study_of((f"-3*({WAVY}) + b", 0.01), (f"0.5*({WAVY}) + 0.2*a", 0.1), (WAVY, 1))
     x, unseen = np.split(np.random.default_rng(0).uniform(-2, 2, (300, 2)), [100])
     parts = (x[:70], x[:16], x[:8]) if nested else (x[:70], x[70:86], x[86:94])
     runs = Runs.join([solve(study, f"m{i}", points) for i, points in enumerate(parts)])
     with serial_libraries():
         fused = CoKriging(study.solver_inputs, "g", ["m0", "m1", "m2"]).fit(runs)
         alone = CoKriging(study.solver_inputs, "g", ["m2"]).fit(runs)
-    truth, (mean, deviation) = solve(study, "m2", unseen).output("g"), fused.predict(unseen)
-    assert np.std(mean - truth) < 0.05 * np.std(alone.mean(unseen) - truth)
-    assert np.mean(np.abs(mean - truth) < 3 * deviation) > 0.85
+    exact, (mean, std) = solve(study, "m2", unseen).output("g"), fused.predict(unseen)
+    assert np.std(mean - exact) < 0.05 * np.std(alone.mean(unseen) - exact)
+    assert np.mean(np.abs(mean - exact) < 3 * std) > 0.85
     assert (fused.gain, fused.below.gain) == pytest.approx((2, 1 / 6), rel=0.05)
     assert list(fused.covariances(unseen)) == ["m0", "m1", "m2"]
-    assert np.sqrt(np.diag(fused.covariance(unseen))) == pytest.approx(deviation, abs=1e-4)
+    assert np.sqrt(np.diag(fused.covariance(unseen))) == pytest.approx(std, abs=1e-4)
 
 
-def test_a_good_cheap_model_saves_runs_of_the_truth():
-    fused = limen.run(ladder((f"0.8*({WAVY}) + 0.3", 0.02), (WAVY, 1)), workers=0, seed=0)
-    alone = limen.run(ladder((WAVY, 1)), workers=0, seed=0)
+def test_a_good_cheap_model_saves_runs_of_the_top_fidelity():
+    fused = limen.run(study_of((f"0.8*({WAVY}) + 0.3", 0.02), (WAVY, 1)), workers=0, seed=0)
+    alone = limen.run(study_of((WAVY, 1)), workers=0, seed=0)
     assert fused.converged and not fused.warnings
     assert fused.pf == pytest.approx(WAVY_PF, rel=0.07)
     assert fused.cost == pytest.approx(fused.calls["m1"] + 0.02 * fused.calls["m0"])
@@ -59,13 +59,13 @@ def test_a_good_cheap_model_saves_runs_of_the_truth():
     ("cheap", "why"), [(("cos(5*a) + b**2", 0.05), "misleads"), ((WAVY, 0.9), "costs 0.9")]
 )
 def test_a_cheap_model_that_does_not_help_is_dropped(cheap, why):
-    result = limen.run(ladder(cheap, (WAVY, 1)), workers=0, seed=0)
+    result = limen.run(study_of(cheap, (WAVY, 1)), workers=0, seed=0)
     assert result.pf == pytest.approx(WAVY_PF, rel=0.07)
     assert ["'m0' was dropped" in warning and why in warning for warning in result.warnings] == [True]
 
 
 def test_a_mode_that_the_cheap_model_lacks_is_found():
-    result = limen.run(ladder(("3 - a", 0.01), ("min(3 - a, 3*(3 + a))", 1)), workers=0, seed=0)
+    result = limen.run(study_of(("3 - a", 0.01), ("min(3 - a, 3*(3 + a))", 1)), workers=0, seed=0)
     assert result.pf == pytest.approx(2 * ndtr(-3), rel=0.07)
 
 
@@ -84,13 +84,13 @@ def test_the_ledger_prices_meshes_and_derivatives():
 
 
 def test_a_slow_first_run_does_not_set_a_measured_cost():
-    study, ledger = ladder(("a", None), ("a", None)), Ledger({"m0": None, "m1": None})
+    study, ledger = study_of(("a", None), ("a", None)), Ledger({"m0": None, "m1": None})
     for name, seconds in (("m0", [12, 0.1, 0.1]), ("m1", [0.5, 0.5, 0.5])):
         ledger.add(replace(solve(study, name, np.zeros((3, 1))), seconds=np.array(seconds)))
     assert ledger.unit_cost("m0") == pytest.approx(0.2)
 
 
-def test_a_cheap_model_lends_its_slopes_though_its_curvature_is_wrong():
+def test_a_cheap_model_lends_its_gradients_though_its_curvature_is_wrong():
     names, rng = "abcdef", np.random.default_rng(0)
     plane = " + ".join(f"{i + 1}*{name}" for i, name in enumerate(names))
     bent = " + ".join(f"{name}**2" for name in names)
@@ -100,14 +100,14 @@ def test_a_cheap_model_lends_its_slopes_though_its_curvature_is_wrong():
     with serial_libraries():
         runs = Runs.join([solve(study, "low", x), solve(study, "top", x[:5])])
         fused = CoKriging(study.solver_inputs, "g", ["low", "top"]).fit(runs)
-    truth = solve(study, "top", unseen).output("g")
-    assert np.std(fused.mean(unseen) - truth) < 0.02 * np.std(truth)
+    exact = solve(study, "top", unseen).output("g")
+    assert np.std(fused.mean(unseen) - exact) < 0.02 * np.std(exact)
     assert fused.reliance > 0.9
 
 
 @pytest.mark.parametrize(("plain", "slow", "multiple"), [(1e-6, 0.1, 2), (10, 70, 7)])
-def test_one_pause_does_not_make_derivatives_very_dear(plain, slow, multiple):
-    study, ledger = ladder(("a", None)), Ledger({"m0": None})
+def test_one_pause_does_not_make_derivatives_very_expensive(plain, slow, multiple):
+    study, ledger = study_of(("a", None)), Ledger({"m0": None})
     for order, seconds in ((0, plain), (2, slow)):
         runs = solve(study, "m0", np.zeros((1, 1)))
         ledger.add(replace(runs, seconds=np.array([seconds]), controls={"derivatives": np.array([order])}))

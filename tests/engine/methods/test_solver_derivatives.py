@@ -100,7 +100,7 @@ def test_a_bad_gradient_costs_runs_but_not_the_answer(fault, differenced):
 
 
 def test_derivatives_that_cost_more_than_differences_are_not_asked_for():
-    assert not any(run(2, settings={"gradient_cost": 50})[1])
+    assert set(run(2, settings={"gradient_cost": 50})[1]) == {0}
     assert max(run(2, settings={"hessian_cost": 50})[1]) == 1
 
 
@@ -160,12 +160,12 @@ def test_auto_learns_from_gradients_in_fewer_runs_than_fix_a_plane():
 
 def study_file(folder, order, source=SOURCE):
     (folder / "model.py").write_text(source)
-    laws = "".join(
+    variables = "".join(
         f'{name} = {{ distribution = "normal", mean = {mean}, cov = 0.1 }}\n'
         for name, mean in zip("abc", (2, 3, 5), strict=True)
     )
     fidelity = f'[[fidelities]]\nname = "f"\npython = "model.py:solve"\nderivatives = {order}\n'
-    (folder / "study.toml").write_text(f'limit_state = "40 - y"\n[variables]\n{laws}{fidelity}')
+    (folder / "study.toml").write_text(f'limit_state = "40 - y"\n[variables]\n{variables}{fidelity}')
     return folder / "study.toml"
 
 

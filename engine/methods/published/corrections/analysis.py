@@ -14,7 +14,7 @@ from limen.engine.estimators.importance import importance_sampling
 from limen.engine.estimators.monte_carlo import monte_carlo
 from limen.engine.estimators.protocol import Search, drive
 from limen.engine.estimators.subset import subset_simulation
-from limen.engine.methods.design_points import analyse
+from limen.engine.methods.design_points import form_sorm_search
 from limen.engine.methods.direct import Direct
 from limen.engine.methods.published.corrections.margins import CorrectedMargins
 from limen.engine.methods.scripted import RunCache, Script
@@ -24,7 +24,13 @@ from limen.engine.study.method_options.corrections import CorrectionOptions
 from limen.engine.study.study import Study
 
 _MOST_POINTS = 5_000_000
+"""Limits the time of one analysis, where the probability is too small for its estimator."""
+_SUBSET_SAMPLES = 1000
+"""Points in each level. More lower the bias of a pass, but each may be a run of the cheap solver."""
+_IMPORTANCE_SAMPLES = 500
+"""Points in each round. More fit the density better, but each may be a run of the cheap solver."""
 Watcher = Callable[[Search[Outcome]], Search[Outcome]]
+"""Wraps a search, to see its points and their margins."""
 
 
 class _OnCheapSolver(Direct):
@@ -40,7 +46,16 @@ class _OnCheapSolver(Direct):
 
 @dataclass(frozen=True)
 class Analysis:
-    """Every analysis starts from the same seed, so they share the cheap runs that they can."""
+    """A reliability analysis of corrected margins, by the estimator that the options name.
+
+    Every analysis starts from the same seed, so they share the cheap runs that they can.
+
+    Attributes:
+        cache: The runs so far.
+        cheap: The name of the fidelity that is corrected.
+        options: The keys of ``[method]``.
+        seed: The seed of the estimator.
+    """
 
     cache: RunCache
     cheap: str
@@ -48,7 +63,7 @@ class Analysis:
     seed: int
 
     def of(self, margins: CorrectedMargins, watch: Watcher | None = None) -> Script[Outcome]:
-        """``watch`` wraps the search, and only a watched search shows its progress."""
+        """The script that analyses ``margins``. ``watch`` wraps the search, which then shows its progress."""
         study, watched = margins.study, watch or (lambda search: search)
         if not margins.direct:
             search = watched(self._search(margins, lambda _: CentralDifferences()))
@@ -72,7 +87,7 @@ class Analysis:
         study, options = margins.study, self.options
         if not options.samples_inputs:
             formula = options.formula if options.estimator == "sorm" else None
-            return analyse(study, options, self.seed, formula, derivatives)
+            return form_sorm_search(study, options, self.seed, formula, derivatives)
         # Sampling takes half of the tolerance, or a quarter where it costs no runs.
         dimension, tolerance = study.inputs.dimension, options.tolerance / (2 if margins.direct else 4)
 
@@ -81,7 +96,9 @@ class Analysis:
             if options.estimator == "monte-carlo":
                 return monte_carlo(dimension, rng, tolerance, _MOST_POINTS)
             if options.estimator == "subset":
-                return subset_simulation(dimension, rng, tolerance, 1000, "conditional", _MOST_POINTS)
-            return importance_sampling(dimension, rng, tolerance, 500, _MOST_POINTS)
+                return subset_simulation(
+                    dimension, rng, tolerance, _SUBSET_SAMPLES, "conditional", _MOST_POINTS
+                )
+            return importance_sampling(dimension, rng, tolerance, _IMPORTANCE_SAMPLES, _MOST_POINTS)
 
         return system_then_each(study.limit_states, sampling)

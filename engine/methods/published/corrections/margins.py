@@ -12,13 +12,15 @@ from limen.engine.surrogates.corrected import Corrected
 
 @dataclass(frozen=True)
 class CorrectedMargins:
+    """The margins on the corrected outputs' means, or at one end of their uncertainty."""
+
     study: Study
     models: Sequence[Corrected]
     """One for each of the study's outputs."""
     side: int = 0
-    """-1 for the worst that the outputs may be, and 1 for the best."""
+    """-1 for the worst that the outputs may be, 1 for the best, and 0 for their means."""
     reach: Sequence[float] = ()
-    """How many deviations each output may be out."""
+    """By how many standard deviations each output may be in error."""
 
     @property
     def direct(self) -> bool:
@@ -31,12 +33,12 @@ class CorrectedMargins:
         pairs = zip(self.models, np.empty((len(self.models), 0)) if solved is None else solved.T, strict=True)
         if not self.side:
             return self._margins(x, np.array([model.mean(points, cheap) for model, cheap in pairs]))
-        means, deviations = np.transpose([model.predict(points, cheap) for model, cheap in pairs], (1, 0, 2))
+        means, stds = np.transpose([model.predict(points, cheap) for model, cheap in pairs], (1, 0, 2))
         centre = self._margins(x, means)
         # A margin may rise or fall with an output, so both ends are tried. The outputs' effects add up.
         total = np.zeros_like(centre)
         for step in np.diag(self.reach):
-            ends = [self._margins(x, means + sign * step[:, None] * deviations) for sign in (-1, 1)]
+            ends = [self._margins(x, means + sign * step[:, None] * stds) for sign in (-1, 1)]
             with np.errstate(invalid="ignore"):
                 moves = self.side * (np.array(ends) - centre)
             total += np.where(np.isfinite(centre), np.maximum(moves.max(axis=0), 0), 0)

@@ -1,4 +1,4 @@
-"""The stages of MF1 to MF4: design, fit, analyse, check on the limit state, and bound the error."""
+"""The steps of MF1 to MF4: design, fit, analyse, verify on the limit state, and bound the error."""
 
 from dataclasses import replace
 
@@ -10,11 +10,12 @@ from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.protocol import Z95
 from limen.engine.learning.first_designs import first_design
+from limen.engine.methods.outcomes import with_details, with_warnings
 from limen.engine.methods.published.corrections.analysis import Analysis
-from limen.engine.methods.published.corrections.checks import Boundary
+from limen.engine.methods.published.corrections.correction_error import with_correction_error
 from limen.engine.methods.published.corrections.margins import CorrectedMargins
 from limen.engine.methods.published.corrections.pairs import Pairs
-from limen.engine.methods.published.corrections.verdict import widened
+from limen.engine.methods.published.corrections.verification import LimitStatePoints
 from limen.engine.methods.scripted import RunCache, Script, Scripted, ScriptStep
 from limen.engine.study.method_options.corrections import LEAST_PAIRS, CorrectionOptions, IndirectOptions
 from limen.engine.study.study import Study
@@ -25,14 +26,25 @@ _HELD_OUT = 5
 """One pair in this many is kept from a first fit, to test it."""
 
 
-def corrected(study: Study, options: CorrectionOptions, seed: int, ratio: bool) -> Method:
-    """On the cheap fidelity's surrogate with ``IndirectOptions``, and else on its solver."""
+def correction_method(study: Study, options: CorrectionOptions, seed: int, ratio: bool) -> Method:
+    """One of MF1 to MF4.
+
+    Args:
+        study: A study with at least two fidelities.
+        options: With ``IndirectOptions`` the cheap fidelity's surrogate is corrected, and else its solver.
+        seed: The seed of the design and of the estimator.
+        ratio: Whether the correction is a ratio, or else a difference.
+
+    Raises:
+        InputError: If there is no cheaper fidelity, or ``cheap`` does not name one.
+    """
     lower = [fidelity.name for fidelity in study.fidelities[:-1]]
     if not lower:
         raise InputError(
             f"the method {options.name} corrects a cheaper fidelity, and this study has only one."
         )
-    if (cheap := lower[-1] if options.cheap is None else options.cheap) not in lower:
+    cheap = lower[-1] if options.cheap is None else options.cheap
+    if cheap not in lower:
         raise InputError(
             f"method: cheap = {quoted(cheap)} is not a fidelity below the top. {advice(cheap, lower)}"
         )
@@ -49,36 +61,40 @@ class _Workflow:
     def script(self, ratio: bool) -> Script[Outcome]:
         study = self._study
         pairs = yield from self._design()
-        if (count := len(pairs.whole)) < LEAST_PAIRS:
+        if (count := len(pairs.complete)) < LEAST_PAIRS:
             reason = f"only {count} points have a result at both fidelities, and a fit needs {LEAST_PAIRS}"
             return Outcome(Estimate(reason=reason))
-        usual = pairs.cheap[pairs.whole].T
-        ratios = [ratio and not nears_zero(cheap, cheap) for cheap in usual]
+        cheap_on_design = pairs.cheap[pairs.complete].T
+        ratios = [ratio and not nears_zero(cheap, cheap) for cheap in cheap_on_design]
         while True:
-            margins, boundary = self._fit(pairs, ratios), Boundary(study)
-            found = yield from self._analysis.of(margins, boundary.watch)
+            margins, nearest = self._fit(pairs, ratios), LimitStatePoints(study)
+            found = yield from self._analysis.of(margins, nearest.watch)
             yield ScriptStep([], Estimate(found.estimate.pf))
-            (there,) = yield from self._cache.outputs(self._levels[:1], x := boundary.checks())
-            safe = [r and not nears_zero(a, b) for r, a, b in zip(ratios, there.T, usual, strict=True)]
-            if safe == ratios:
+            x = nearest.verification_points()
+            (cheap_on_limit_state,) = yield from self._cache.outputs(self._levels[:1], x)
+            # A ratio must hold on the limit state too. If one does not, the difference is fitted instead.
+            usable = [
+                r and not nears_zero(a, b)
+                for r, a, b in zip(ratios, cheap_on_limit_state.T, cheap_on_design, strict=True)
+            ]
+            if usable == ratios:
                 break
-            ratios = safe
+            ratios = usable
 
         validation, held_out = self._validate(pairs, ratios)
         details = {"validation": validation}
         if found.estimate.pf is not None:
-            checks = yield from self._paired(x)
-            widening = np.maximum(1, np.maximum(held_out, checks.surprise(margins.models)))
+            verification = yield from self._paired(x)
+            widening = np.maximum(1, np.maximum(held_out, verification.standardised_error(margins.models)))
             details["widening"] = dict(zip(study.outputs, widening.tolist(), strict=True))
-            others = yield from self._bounds(replace(margins, reach=(Z95 * widening).tolist()))
-            found = widened(found, others, self._options, self._doubt(checks))
+            others = yield from self._error_analyses(replace(margins, reach=(Z95 * widening).tolist()))
+            found = with_correction_error(found, others, self._options, self._shortfall(verification))
         notes = [
             f"The cheap fidelity's {name} nears zero, where a ratio cannot hold, so the difference was used."
             for name, kept in zip(study.outputs, ratios, strict=True)
             if ratio and not kept
         ]
-        estimate = replace(found.estimate, details={**found.estimate.details, **details})
-        return replace(found, estimate=estimate, warnings=(*found.warnings, *notes))
+        return with_warnings(with_details(found, **details), *notes)
 
     def _points(self, fidelity: str, count: int) -> Array:
         inputs = self._study.solver_inputs
@@ -109,19 +125,17 @@ class _Workflow:
         )
 
     def _validate(self, pairs: Pairs, ratios: list[bool]) -> tuple[dict[str, object], Array]:
-        """The scores and the surprise of a fit that has seen neither fidelity at the points that test it."""
-        rows = self._rng.permutation(pairs.whole)[: max(len(pairs.whole) // _HELD_OUT, 3)]
-        models, test = (
-            self._fit(pairs.take(np.delete(np.arange(len(pairs.x)), rows)), ratios).models,
-            pairs.take(rows),
-        )
+        """The scores and standardised errors of a fit that has seen neither fidelity at its test points."""
+        rows = self._rng.permutation(pairs.complete)[: max(len(pairs.complete) // _HELD_OUT, 3)]
+        training, test = pairs.take(np.delete(np.arange(len(pairs.x)), rows)), pairs.take(rows)
+        models = self._fit(training, ratios).models
         found: dict[str, object] = {
             name: scores(test.top[:, k], models[k].mean(test.x, test.cheap[:, k]))
             for k, name in enumerate(self._study.outputs)
         }
-        return found, test.surprise(models)
+        return found, test.standardised_error(models)
 
-    def _bounds(self, margins: CorrectedMargins) -> Script[list[Outcome]]:
+    def _error_analyses(self, margins: CorrectedMargins) -> Script[list[Outcome]]:
         analysis, sides, found = self._analysis, [-1, 1], []
         if not self._options.samples_inputs:
             analysis = replace(analysis, options=self._options.model_copy(update={"estimator": "form"}))
@@ -130,10 +144,10 @@ class _Workflow:
             found.append((yield from analysis.of(replace(margins, side=side))))
         return found
 
-    def _doubt(self, checks: Pairs) -> str:
+    def _shortfall(self, verification: Pairs) -> str:
         tried = self._cache.tried(self._study.top.name)
         if failed := sum(bool(np.isnan(outputs).any()) for outputs in tried.values()):
             return (
                 f"the top fidelity failed at {failed} of {len(tried)} points, which a correction cannot model"
             )
-        return "" if len(checks.whole) else "no run could check the correction on the limit state"
+        return "" if len(verification.complete) else "no run could check the correction on the limit state"

@@ -1,4 +1,4 @@
-"""The keys of ``[method]`` for a fixed design over several fidelities."""
+"""The fidelities of a fixed design and the number of runs of each, from the keys of ``[method]``."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,19 @@ from limen.engine.study.method_options.fixed_designs import LEAST_RUNS, FixedOpt
 from limen.engine.study.study import Study
 
 
+def default_sample_count(study: Study) -> int:
+    """The size of a fixed design by the rule of thumb: ten runs for each solver input, and at least 30."""
+    return max(10 * study.solver_inputs.dimension, 30)
+
+
 def first_counts(study: Study, options: FixedOptions, levels: Sequence[str]) -> dict[str, int]:
-    """Training runs by fidelity, the top one first."""
+    """The training runs of the first round by fidelity, the top one first.
+
+    A fidelity that ``samples`` leaves out gets ``ratio`` times the runs of the one above it.
+
+    Raises:
+        InputError: If ``samples`` names a fidelity outside ``levels``, or gives one too few runs.
+    """
     given = options.samples if isinstance(options.samples, dict) else {levels[-1]: options.samples}
     for name, count in given.items():
         if name not in levels:
@@ -19,7 +30,7 @@ def first_counts(study: Study, options: FixedOptions, levels: Sequence[str]) -> 
             )
         if count is not None and count < LEAST_RUNS:
             raise InputError(f"method.samples = {count} is too few: {name} needs at least {LEAST_RUNS}.")
-    counts, usual = {}, max(10 * study.solver_inputs.dimension, 30)
+    counts, usual = {}, default_sample_count(study)
     for name in reversed(levels):
         counts[name] = given.get(name) or usual
         usual = math.ceil(options.ratio * counts[name])
@@ -27,6 +38,11 @@ def first_counts(study: Study, options: FixedOptions, levels: Sequence[str]) -> 
 
 
 def several_fidelities(study: Study, options: FixedOptions) -> list[str]:
+    """The names of the study's fidelities, the cheapest first.
+
+    Raises:
+        InputError: If there is only one.
+    """
     if len(study.fidelities) < 2:
         raise InputError(
             f"the method {options.name} fuses fidelities, and this study has only {quoted(study.top.name)}. "

@@ -1,7 +1,7 @@
 """What a top-fidelity run is for: to train on, to test on, or to check the limit state.
 
 A checksum of its point decides, so a run's role outlives a resume, an import and any order of arrival
-with nothing written down. A new point is moved by a hair until it has the role that is wanted.
+with nothing written down. A new point is moved very slightly until it has the role that is wanted.
 """
 
 import zlib
@@ -15,8 +15,15 @@ from limen.engine.core.runs import Runs
 from limen.engine.study.study import Study
 
 Role = Literal["train", "test", "check"]
-UNSEEN_ONE_IN, _CHECK_ONE_IN = 5, 50
-_HAIR, _TRIES = 1e-8, 2000
+"""A run trains the surrogate, tests it on the design, or verifies it near the limit state."""
+UNSEEN_ONE_IN = 5
+"""One point in this many is held out of training, which is the usual split of 80 to 20."""
+_CHECK_ONE_IN = 50
+"""A multiple of ``UNSEEN_ONE_IN``, and large, so that few imported runs pass for verification runs."""
+_NUDGE = 1e-8
+"""In standard deviations: enough to change a checksum, and too little to change a result."""
+_TRIES = 2000
+"""The rarest role is then missed with a chance of (49/50)^2000, or 3e-18."""
 
 
 def as_asked(runs: Runs, names: Sequence[str], asked: Mapping[str, Mapping[str, float]]) -> Array:
@@ -29,21 +36,23 @@ def as_asked(runs: Runs, names: Sequence[str], asked: Mapping[str, Mapping[str, 
 
 
 def checksums(points: Array) -> Array:
+    """The CRC-32 of each row of ``points`` (n, d), the same on every platform. The shape is (n,)."""
     return np.array([zlib.crc32(row.tobytes()) for row in np.ascontiguousarray(points, "<f8")], np.int64)
 
 
 def roles(points: Array) -> Array:
-    """Of ``points`` (n, d), the solver's inputs in physical units. Four in five are to train on."""
+    """The role (n,) of each of ``points`` (n, d), which are the solver's inputs in physical units."""
     sums = checksums(points)
     return np.where(sums % UNSEEN_ONE_IN, "train", np.where(sums % _CHECK_ONE_IN, "test", "check"))
 
 
-def cast(study: Study, u: Array, role: Role) -> Array:
+def points_with_role(study: Study, u: Array, role: Role) -> Array:
     """The solver's points for ``u`` (n, d) of the study's standard space, each with the given role."""
     points = study.solver_points(study.inputs.to_physical(u)).copy()
     wrong = np.arange(len(u))
     for attempt in range(1, _TRIES):
-        if not len(wrong := wrong[roles(points[wrong]) != role]):
+        wrong = wrong[roles(points[wrong]) != role]
+        if not len(wrong):
             break
-        points[wrong] = study.solver_points(study.inputs.to_physical(u[wrong] + attempt * _HAIR))
+        points[wrong] = study.solver_points(study.inputs.to_physical(u[wrong] + attempt * _NUDGE))
     return points

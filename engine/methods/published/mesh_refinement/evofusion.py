@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from limen.engine.bounds.enclosures import enclosure, is_finest
-from limen.engine.bounds.ladder import MeshLevel, mesh_levels
-from limen.engine.bounds.surrogate import Bounded, Certain
+from limen.engine.bounds.mesh_hierarchy import MeshLevel, mesh_levels
+from limen.engine.bounds.surrogate import BoundedPosterior, ExactPosterior
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.learning_function import Candidates
@@ -22,21 +22,24 @@ from limen.engine.learning.allocation import Purpose
 from limen.engine.learning.learning_functions import error_reduction, u_function
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components, fails_by_sign
-from limen.engine.methods.published.mesh_refinement.relay import PendingMeshPoint, Relay
+from limen.engine.methods.published.mesh_refinement.mesh_learner import MeshLearner, PendingMeshPoint
 from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.ensemble import Ensemble
 from limen.engine.surrogates.scaling import LinearScaling
 
-_SURE = 2.0
-_OF_USE = 0.2
+_LEAST_U = 2.0
+"""AK-MCS's threshold on U, at which the chance of a wrong sign is 2.3%."""
+_LEAST_WORTH = 0.2
 """A point must promise this share of what the best one would take off the probability's error."""
-_PROGRESS = 1.5
-"""A coarse run that raises U by less than this factor has not met the doubt."""
+_LEAST_U_GAIN = 1.5
+"""A coarse run that raises U by less than this factor has taught too little, so a fine one follows."""
 
 
 @dataclass(frozen=True)
-class Sum:
+class FusedPosterior:
+    """The posterior of the coarse output plus that of its error, taken as independent."""
+
     coarse: FullPosterior
     error: FullPosterior
     at_fine: Array
@@ -55,16 +58,16 @@ class Sum:
         return self.coarse.covariance(x) + self.error.covariance(x)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        mean, deviation = self.error.leave_one_out()
-        return self.at_fine + mean, deviation
+        mean, std = self.error.leave_one_out()
+        return self.at_fine + mean, std
 
 
 def _added(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
     return a[0] + b[0], np.hypot(a[1], b[1])
 
 
-def _constant(value: float) -> Certain:
-    return Certain(lambda x: np.full(len(x), value))
+def _constant(value: float) -> ExactPosterior:
+    return ExactPosterior(lambda x: np.full(len(x), value))
 
 
 class _Nearest:
@@ -77,7 +80,9 @@ class _Nearest:
         return self._values[self._tree.query(self._scaling(x))[1]]
 
 
-class Fused:
+class FusedSurrogate:
+    """Evofusion's surrogate of one output. The bounds of the fine runs, if any, give it a mesh error."""
+
     def __init__(self, study: Study, output: str) -> None:
         self._study, self._output, inputs = study, output, study.solver_inputs
         self._coarse = Ensemble(inputs, output, fails_by_sign(study, output))
@@ -85,38 +90,43 @@ class Fused:
 
     def fit(self, runs: Runs) -> FullPosterior:
         finest = is_finest(self._study, runs)
-        fine, rough = runs.take(finest), runs.take(~finest)
+        fine, coarse_runs = runs.take(finest), runs.take(~finest)
         x, (low, high) = fine.points(self._study.solver_inputs.names), enclosure(fine, self._output)
         # Stored runs may all be fine ones, and then the error is the whole output.
-        coarse = self._coarse.fit(rough) if len(rough) >= 3 else _constant(0.0)
+        coarse = self._coarse.fit(coarse_runs) if len(coarse_runs) >= 3 else _constant(0.0)
         at_fine = coarse.mean(x)
-        fused = Sum(coarse, self._error.fit_values(x, fine.output(self._output) - at_fine), at_fine)
+        fused = FusedPosterior(
+            coarse, self._error.fit_values(x, fine.output(self._output) - at_fine), at_fine
+        )
         half = _Nearest(self._scaling, x, np.nan_to_num((high - low) / 2, posinf=0))
-        return Bounded(fused, half, half)
+        return BoundedPosterior(fused, half, half)
 
 
-def _least_sure_of_use(candidates: Candidates) -> Array:
-    """U is least beside the last run on the limit state, however little is left to learn there."""
+def _u_function_where_useful(candidates: Candidates) -> Array:
+    """The U function, among the points where a run would lower the probability's error.
+
+    U alone is least beside the last run on the limit state, however little is left to learn there.
+    """
     worth = error_reduction(candidates)
-    return np.where(worth >= _OF_USE * worth.max(), u_function(candidates), -np.inf)
+    return np.where(worth >= _LEAST_WORTH * worth.max(), u_function(candidates), -np.inf)
 
 
-class Evofusion(Relay):
+class Evofusion(MeshLearner):
     """Every point is run on the coarsest mesh, and on the finest if its state is still unsure after that."""
 
     def __init__(self, study: Study, options: DefaultLearnerOptions, context: Context) -> None:
-        rungs = mesh_levels(study)
-        if len(rungs) < 2:
+        levels = mesh_levels(study)
+        if len(levels) < 2:
             raise InputError("method: evofusion needs two fidelities, or a mesh with two sizes.")
-        self._coarse, self._fine = rungs[0], rungs[-1]
-        fused = {name: Fused(study, name) for name in study.outputs}
+        self._coarse, self._fine = levels[0], levels[-1]
+        fused = {name: FusedSurrogate(study, name) for name in study.outputs}
         components = replace(default_components(study, options, context), surrogates=fused)
         if options.learning == "u" and "learning" not in study.components:
-            components = replace(components, learning=_least_sure_of_use)
+            components = replace(components, learning=_u_function_where_useful)
         super().__init__(study, components, np.random.default_rng(context.seed))
         self._first_fine, self._designed = max(3, len(components.design) * 2 // 3), False
 
-    def start(self, purpose: Purpose) -> MeshLevel:
+    def first_level(self, purpose: Purpose) -> MeshLevel:
         return self._fine if purpose == "check" else self._coarse
 
     def trusted(self, runs: Runs) -> Array:
@@ -133,42 +143,50 @@ class Evofusion(Relay):
             self._designed = True
         for row in np.flatnonzero(~stored):
             ticket, run = int(tickets[row]), runs.take(slice(row, row + 1))
-            errand = self._errands[ticket]
-            if errand.rung == self._fine:
+            pending = self._pending[ticket]
+            if pending.level == self._fine:
                 self._deliver(ticket, run)
-            elif run.ok[0] and errand.purpose == "design" and not self._designed:
-                errand.held = run
+            elif run.ok[0] and pending.purpose == "design" and not self._designed:
+                pending.best_run = run
             else:
-                self._decide(ticket, run, not run.ok[0] or self._unsure(errand, run))
-        first = {ticket: e for ticket, e in self._errands.items() if e.rung == self._coarse}
-        if not self._designed and all(errand.held is not None for errand in first.values()):
-            self._designed = True
-            for rank, ticket in enumerate(sorted(first, key=lambda ticket: self._distance(first[ticket]))):
-                held, first[ticket].held = first[ticket].held, None
-                assert held is not None
-                self._decide(ticket, held, rank < self._first_fine)
+                self._decide(ticket, run, refine=not run.ok[0] or self._needs_fine_run(pending, run))
+        if not self._designed:
+            self._refine_first_design()
+
+    def _refine_first_design(self) -> None:
+        """Once all its coarse runs are in, the points nearest the limit state are run on the fine mesh."""
+        first = {ticket: point for ticket, point in self._pending.items() if point.level == self._coarse}
+        if any(point.best_run is None for point in first.values()):
+            return
+        self._designed = True
+        for rank, ticket in enumerate(sorted(first, key=lambda ticket: self._absolute_margin(first[ticket]))):
+            run, first[ticket].best_run = first[ticket].best_run, None
+            assert run is not None
+            self._decide(ticket, run, refine=rank < self._first_fine)
 
     def _decide(self, ticket: int, run: Runs, refine: bool) -> None:
         if refine:
             self._learner.tell(run, np.array([UNASKED]))
-            self._send(ticket, run, self._fine)
+            self._rerun(ticket, run, self._fine)
         else:
             self._deliver(ticket, run)
 
-    def _distance(self, errand: PendingMeshPoint) -> float:
-        assert errand.held is not None
+    def _absolute_margin(self, pending: PendingMeshPoint) -> float:
+        assert pending.best_run is not None
         study, states = self._study, self._study.limit_states
-        values = {**errand.held.outputs, **study.values(study.inputs.to_physical(errand.u))}
+        values = {**pending.best_run.outputs, **study.values(study.inputs.to_physical(pending.u))}
         return abs(states.combine(states.margins(values, 1)).item())
 
-    def _unsure(self, errand: PendingMeshPoint, run: Runs) -> bool:
-        """U of eq. 38 at the point, now that the coarse output is known there."""
-        if errand.assessment is None:
+    def _needs_fine_run(self, pending: PendingMeshPoint, run: Runs) -> bool:
+        """Whether U of eq. 38 is still too low at the point, now that the coarse output is known there."""
+        if pending.assessment is None:
             return True
-        margin, known = errand.assessment.margin, {}
+        margin, known = pending.assessment.margin, {}
         for name, posterior in margin.posteriors.items():
-            if isinstance(posterior, Bounded) and isinstance(fused := posterior.middle, Sum):
+            if isinstance(posterior, BoundedPosterior) and isinstance(
+                fused := posterior.middle, FusedPosterior
+            ):
                 coarse = _constant(run.output(name)[0])
                 known[name] = replace(posterior, middle=replace(fused, coarse=coarse))
-        after = replace(margin, posteriors={**margin.posteriors, **known}).scores(errand.u)
-        return abs(after.item()) < max(_SURE, _PROGRESS * abs(margin.scores(errand.u).item()))
+        after = replace(margin, posteriors={**margin.posteriors, **known}).scores(pending.u)
+        return abs(after.item()) < max(_LEAST_U, _LEAST_U_GAIN * abs(margin.scores(pending.u).item()))

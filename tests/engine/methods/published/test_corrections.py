@@ -42,6 +42,8 @@ def test_sorm_finds_the_top_fidelitys_probability(name):
     assert result.converged and result.pf == pytest.approx(exact(), rel=0.01) and not result.warnings
     low, high = result.details["correction_interval"]
     assert result.interval is None and low <= result.pf <= high
+    # The ends always hold pf. Only in MF1, whose ratio is linear here, may the error be too small to show.
+    assert name == "mf1" or low < result.pf < high
     assert result.calls["high"] == 21 and (result.calls["low"] == 21) == (name in ("mf3", "mf4"))
     assert result.details["validation"]["y"]["r2"] > 0.999
 
@@ -49,7 +51,7 @@ def test_sorm_finds_the_top_fidelitys_probability(name):
 @pytest.mark.parametrize(
     ("name", "estimator"), [("mf1", "importance"), ("mf3", "subset"), ("mf4", "monte-carlo")]
 )
-def test_sampling_does_too(name, estimator):
+def test_sampling_finds_the_top_fidelitys_probability(name, estimator):
     result = run(name, estimator=estimator, tolerance=0.15)
     assert result.converged and result.pf == pytest.approx(exact(), rel=0.15)
     assert result.interval[0] < result.pf < result.interval[1] and result.calls["high"] <= 25
@@ -66,10 +68,10 @@ def test_the_cheap_solvers_derivatives_give_the_top_fidelitys_curvatures_in_fewe
 
     variables = VARIABLES | {"a": limen.Normal(mean=2, std=0.3), "b": limen.Gumbel(mean=3, std=0.3)}
     keys = {"variables": variables, "limit_state": "limit - y"}
-    truth = run("sorm", keys=keys, starts=1)
+    reference = run("sorm", keys=keys, starts=1)
     own, differenced = (run("mf1", cheap, order=n, keys=keys, estimator="sorm", starts=1) for n in (2, 0))
-    assert own.converged and not own.warnings and own.beta == pytest.approx(truth.beta, abs=1e-3)
-    assert own.details["curvatures"] == pytest.approx(truth.details["curvatures"], abs=1e-3)
+    assert own.converged and not own.warnings and own.beta == pytest.approx(reference.beta, abs=1e-3)
+    assert own.details["curvatures"] == pytest.approx(reference.details["curvatures"], abs=1e-3)
     assert own.calls["low"] - 20 < (differenced.calls["low"] - 20) / 2
 
 
@@ -86,12 +88,12 @@ def test_a_ratio_gives_way_where_the_cheap_output_nears_zero(name, beta):
 def test_a_cheap_model_that_misleads_widens_the_interval():
     top = "2 - a + 0.5 * sin(3 * b)"
     b = np.linspace(-8, 8, 4001)
-    truth = np.average(ndtr(-2 - 0.5 * np.sin(3 * b)), weights=np.exp(-(b**2) / 2))
+    reference = np.average(ndtr(-2 - 0.5 * np.sin(3 * b)), weights=np.exp(-(b**2) / 2))
     result = run("mf2", "2 + cos(7 * a * b)", top, keys={"variables": NORMAL}, tolerance=0.3)
-    assert not result.converged and result.interval[0] < truth < result.interval[1]
+    assert not result.converged and result.interval[0] < reference < result.interval[1]
 
 
-def test_a_check_on_the_limit_state_finds_what_the_design_missed():
+def test_verification_on_the_limit_state_finds_what_the_design_missed():
     top = "5 - a - max(a - 4, 0)"
     result = run("mf2", "5 - a + 0.1 * sin(b)", top, keys={"variables": NORMAL}, estimator="form", spread=1)
     assert result.details["validation"]["g"]["r2"] > 0.999 and result.beta > 4.9
@@ -114,7 +116,7 @@ def test_a_spent_budget_gives_no_interval_and_a_resume_repeats_nothing():
     assert (resumed.interval, resumed.calls) == (whole.interval, whole.calls)
 
 
-def test_a_top_fidelity_that_fails_somewhere_is_not_papered_over():
+def test_a_top_fidelity_that_crashes_somewhere_prevents_convergence():
     result = run("mf3", top=lambda a, b: {"y": a * a * b if b < 3.4 else math.nan}, estimator="form")
     assert result.pf and not result.converged and "top fidelity failed" in result.stop_reason
 

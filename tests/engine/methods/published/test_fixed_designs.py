@@ -9,7 +9,7 @@ import limen
 from limen.engine.core.errors import InputError
 from limen.engine.methods.presets import co_kriging
 from limen.engine.methods.published.fixed_design.method import FixedDesign
-from limen.engine.methods.published.fixed_design.roles import cast, roles
+from limen.engine.methods.published.fixed_design.roles import points_with_role, roles
 from limen.engine.surrogates.networks import training
 
 VARIABLES = {"a": limen.Normal(mean=0, std=1), "b": limen.Normal(mean=0, std=1)}
@@ -46,7 +46,7 @@ def covers(result, pf):
 
 
 @pytest.fixture
-def pretend(monkeypatch):
+def fake_surrogate(monkeypatch):
     """Puts a function of the inputs in the surrogate's place, for g or for each named output."""
 
     def install(g=None, **named):
@@ -87,21 +87,21 @@ def test_a_plane_is_found_with_the_stated_counts_and_a_resume_runs_nothing(name)
 
 
 @pytest.mark.parametrize("bias", [-0.4, 0.4])
-def test_the_interval_holds_an_error_that_only_the_tail_has(pretend, bias):
-    pretend(lambda a, b: 2 - a + bias * np.clip(2 * (a - 1.2), 0, 1))
+def test_the_interval_holds_an_error_that_only_the_tail_has(fake_surrogate, bias):
+    fake_surrogate(lambda a, b: 2 - a + bias * np.clip(2 * (a - 1.2), 0, 1))
     result = solve(method={"growth": 1, "target_error": 0.5})
     assert abs(np.log(result.pf / PLANE)) > 0.7
     assert covers(result, PLANE) and not result.converged
 
 
-def test_a_second_way_of_failing_that_the_surrogate_lacks_widens_the_interval(pretend):
-    pretend(lambda a, b: 2 - a)
+def test_a_failure_mode_that_the_surrogate_lacks_widens_the_interval(fake_surrogate):
+    fake_surrogate(lambda a, b: 2 - a)
     result = solve("where(a < -2, -1, 2 - a) + 0 * b", method={"growth": 1, "target_error": 0.9})
     assert covers(result, 2 * PLANE) and not result.converged
 
 
-def test_the_design_grows_within_the_budget_until_the_target(pretend):
-    pretend(lambda a, b: 2.1 - a)
+def test_the_design_grows_within_the_budget_until_the_target(fake_surrogate):
+    fake_surrogate(lambda a, b: 2.1 - a)
     result = solve(method={"max_calls": 80})
     assert result.details["training_runs"]["high"] > 27 and result.cost <= 80
     assert not result.converged and "test error is above 1%" in result.stop_reason
@@ -113,21 +113,21 @@ def test_growth_stops_at_the_target():
     assert result.converged and result.details["validation"]["g"]["error"] <= 0.01
 
 
-def test_the_design_grows_for_a_limit_state_that_the_system_hides(pretend):
-    pretend(p=lambda a, b: a, q=lambda a, b: b + 0.3 * np.sin(9 * a))
+def test_the_design_grows_for_a_limit_state_that_the_system_hides(fake_surrogate):
+    fake_surrogate(p=lambda a, b: a, q=lambda a, b: b + 0.3 * np.sin(9 * a))
     method = {"target_error": 0.9, "max_calls": 75, "checks": 5}
     result = solve("p = a; q = b", "p = a; q = b", method, limit_states={"one": "1 - p", "two": "3.3 - q"})
     assert result.limit_states["one"]["converged"] and result.details["training_runs"]["high"] > 12
 
 
-def test_a_structure_that_always_fails(pretend):
-    pretend(lambda a, b: a - 30)
+def test_a_structure_that_always_fails(fake_surrogate):
+    fake_surrogate(lambda a, b: a - 30)
     result = solve("a - 30 + 0 * b")
     assert result.pf == 1 and result.converged and result.interval[0] > 0.99
 
 
-def test_points_run_by_hand_at_rounded_inputs_keep_their_roles(pretend):
-    pretend(lambda a, b: 2 - a)
+def test_points_run_by_hand_at_rounded_inputs_keep_their_roles(fake_surrogate):
+    fake_surrogate(lambda a, b: 2 - a)
     by_hand, rounds = study(limen.Manual(inputs=["a", "b"], outputs=["g"]), method={"max_calls": 60}), []
     while points := limen.ask(by_hand, out="rig", seed=0):
         rows = [row | {name: round(row[name], 1) for name in "ab"} for row in points.to_pylist()]
@@ -136,8 +136,8 @@ def test_points_run_by_hand_at_rounded_inputs_keep_their_roles(pretend):
     assert rounds == [12 + 10, 8 + 8] and result.converged and covers(result, PLANE)
 
 
-def test_crashes_and_a_tiny_budget_are_owned_up_to(pretend):
-    pretend(lambda a, b: 2 - a)
+def test_crashes_and_a_tiny_budget_are_reported(fake_surrogate):
+    fake_surrogate(lambda a, b: 2 - a)
     result = solve(lambda a, b: 2 - a if b < 1 else np.nan)
     assert not result.converged and covers(result, PLANE) and covers(result, ndtr(-1))
     starved = limen.run(study(method={"max_calls": 3}), seed=0, workers=0, out="starved")
@@ -165,7 +165,7 @@ def test_networks_learn_actively():
 @pytest.mark.parametrize("role", ["train", "test", "check"])
 def test_a_point_takes_its_role_without_moving(role):
     u = np.random.default_rng(0).standard_normal((50, 2))
-    points = cast(study(), u, role)
+    points = points_with_role(study(), u, role)
     assert set(roles(points)) == {role} and np.abs(points - u).max() < 1e-4
 
 

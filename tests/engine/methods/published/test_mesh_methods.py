@@ -51,6 +51,7 @@ def test_a_point_is_refined_only_while_its_bounds_straddle(refine):
     for x in set(runs["x"]):
         sizes = runs["mesh_size"][runs["x"] == x]
         assert sizes[0] == 1 and np.all(np.diff(sizes) < 0) and straddles[runs["x"] == x][:-1].all()
+    assert len(set(runs["x"])) < len(runs["x"])
     assert (set(runs["mesh_size"]) <= {1, 0.3, 0.1, 0.03}) == (refine == "ladder")
     assert result.converged and holds(result.interval) and result.bounds is None
 
@@ -65,7 +66,7 @@ def test_auto_climbs_fidelities_and_passes_over_one_without_bounds():
     assert result.converged and holds(result.interval)
 
 
-def test_auto_finds_bounds_by_running_and_owns_up_to_them():
+def test_auto_finds_undeclared_bounds_and_reports_that_they_limit_it():
     study = limen.Study(
         variables={"x": NORMAL},
         model=lambda x: bounded(math.exp(x / 2), 0.1, -1),
@@ -78,7 +79,7 @@ def test_auto_finds_bounds_by_running_and_owns_up_to_them():
     assert not result.converged and "finer mesh" in result.stop_reason and result.calls["model"] < 20
 
 
-def test_truth_on_the_end_of_the_bounds_does_not_stall_the_learner():
+def test_an_exact_value_at_one_end_of_the_bounds_does_not_stall_the_learner():
     result = run(lambda x, mesh_size: bounded(math.exp(x / 2), mesh_size**2, -1), sizes=(1, 0.02))
     assert result.converged and result.calls["mesh"] < 40 and result.pf == pytest.approx(PF, rel=0.05)
 
@@ -87,6 +88,8 @@ def test_bounds_tighten_to_a_stated_ratio_on_a_resume_that_repeats_nothing():
     loose = run(monotone=RISING, method={"bounds_runs": 0})
     tight = run(monotone=RISING, method={"bounds_ratio": 1.02})
     assert holds(loose.bounds) and holds(tight.bounds) and holds(tight.bounds, tight.pf)
+    # An estimate is clipped to the bounds, so only convergence shows that it was not wholly outside them.
+    assert loose.converged and "outside" not in tight.stop_reason
     assert tight.bounds[1] / tight.bounds[0] <= 1.02 < loose.bounds[1] / loose.bounds[0]
     runs = table(tight)
     assert (
@@ -106,7 +109,7 @@ def test_an_exact_solver_in_two_variables_gets_bounds_for_each_limit_state():
     assert holds(result.limit_states["over"]["bounds"]) and "Raise bounds_runs" in result.warnings[-1]
 
 
-def test_a_false_monotony_is_an_error_that_names_the_runs_and_keeps_them():
+def test_false_monotonicity_is_an_error_that_names_the_runs_and_keeps_them():
     with pytest.raises(InputError, match=r"s is declared decreasing in x, yet at x = .* but at x = "):
         run(monotone={"s": {"x": "decreasing"}})
     assert len(limen.load("out").samples) >= 2
@@ -124,7 +127,7 @@ def test_bounds_that_cannot_be_true_are_an_error_that_names_them(model):
         run(model)
 
 
-def test_a_mesh_that_fails_is_passed_over_and_the_last_good_bounds_stand():
+def test_a_mesh_that_crashes_is_passed_over_and_the_last_good_bounds_stand():
     def fragile(x, mesh_size):
         if mesh_size in (1, 0.03):
             raise MemoryError

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from limen.engine.bounds.enclosures import Enclosures, is_finest
-from limen.engine.bounds.envelope import check_monotony, envelopes
-from limen.engine.bounds.ladder import Ladder
+from limen.engine.bounds.envelope import check_monotonicity, envelopes
+from limen.engine.bounds.mesh_hierarchy import MeshHierarchy
 from limen.engine.bounds.probability import probability_bounds
-from limen.engine.bounds.tightening import Tightener, looseness_of
+from limen.engine.bounds.tightening import Tightener, log_ratio
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import UNASKED, Method, Outcome, Request
@@ -20,28 +20,36 @@ from limen.engine.learning.history import MOST_SAMPLES
 from limen.engine.learning.importance_population import ImportancePopulation
 from limen.engine.learning.margin import Margin
 from limen.engine.methods.context import Context
-from limen.engine.methods.published.mesh_refinement.refining import bounded_surrogates
+from limen.engine.methods.outcomes import with_warnings
+from limen.engine.methods.published.mesh_refinement.mf_ak import bounded_surrogates
 from limen.engine.study.method_options.learners import BoundsOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.scorer import serial_libraries
 
-_MOST_FAILURES = 5
-_SPARE = 0.95
+_MOST_FAILED_RUNS = 5
+"""A run that gives no bounds leaves its region undecided, so tightening would return there without end."""
+_RUNS_PER_EXTRA_POINT = 10
+"""A batch grows by a point for each so many runs, which saves fits once single runs gain little."""
+_TARGET_SHARE = 0.95
 """The sample that steers the runs is not exact, so it aims a little below the ratio."""
 
 
-class Bounding:
-    """Once ``inner`` has ended it spends runs on the bounds, then lets ``inner`` end again with them."""
+class WithGuaranteedBounds:
+    """Adds guaranteed bounds to the outcome of ``inner``, for a study with monotone outputs.
+
+    Once ``inner`` has ended, further runs tighten the bounds to ``bounds_ratio``. ``inner`` is told of those
+    runs too, and then ends again. They have tickets below ``UNASKED``, to tell them from its own.
+    """
 
     def __init__(self, inner: Method, study: Study, options: BoundsOptions, context: Context) -> None:
         self._inner, self._study, self._options, self._scorer = inner, study, options, context.scorer
         self._rng = np.random.default_rng([context.seed, 2])
-        self._enclosures, self._ladder = Enclosures(study), Ladder(study, options.refine)
+        self._enclosures, self._hierarchy = Enclosures(study), MeshHierarchy(study, options.refine)
         self._surrogates = bounded_surrogates(study)
         self._tightener: Tightener | None = None
         self._may_tighten = options.tightening_runs > 0
-        self._aim = _SPARE * math.log(options.bounds_ratio)
-        self._asked = self._pending = self._failures = 0
+        self._target = _TARGET_SHARE * math.log(options.bounds_ratio)
+        self._asked = self._pending = self._failed_runs = 0
         self._bounds: dict[str | None, tuple[float, float]] = {}
         self._crashed = False
 
@@ -52,13 +60,13 @@ class Bounding:
     def tell(self, runs: Runs, tickets: Array) -> None:
         new, usable = self._enclosures.read(runs)
         if len(new):
-            check_monotony(self._study, self._enclosures.runs, len(new))
+            check_monotonicity(self._study, self._enclosures.runs, len(new))
             self._bounds = {}
         for name in set(runs.fidelity[runs.ok & ~usable]) - set(self._enclosures.runs.fidelity):
-            self._ladder.drop(name)
+            self._hierarchy.drop(name)
         own = tickets < UNASKED
         self._pending -= int(own.sum())
-        self._failures += int(np.sum(own & ~usable))
+        self._failed_runs += int(np.sum(own & ~usable))
         self._crashed |= bool(np.any(~runs.ok & is_finest(self._study, runs)))
         self._inner.tell(runs, np.where(own, UNASKED, tickets))
 
@@ -70,7 +78,7 @@ class Bounding:
         reply = self._inner.ask(idle)
         if not isinstance(reply, Outcome):
             return reply
-        if self._may_tighten and reply.estimate.pf and not self._void and not self._tight:
+        if self._may_tighten and reply.estimate.pf and not self._voided_by_crashes and not self._tight:
             self._may_tighten = False
             self._tightener = self._new_tightener()
             if requests := self._tighten(idle):
@@ -89,11 +97,11 @@ class Bounding:
 
     @property
     def _tight(self) -> bool:
-        return looseness_of(self._bounds_of(None)) <= math.log(self._options.bounds_ratio)
+        return log_ratio(self._bounds_of(None)) <= math.log(self._options.bounds_ratio)
 
     @property
-    def _void(self) -> bool:
-        """Monotony says nothing of where the solver fails, which these policies make part of the answer."""
+    def _voided_by_crashes(self) -> bool:
+        """Monotonicity says nothing of where the solver crashes, which "failed" and "safe" count in pf."""
         return self._crashed and self._study.solver_failure != "unknown"
 
     def _new_tightener(self) -> Tightener | None:
@@ -102,60 +110,64 @@ class Bounding:
         with serial_libraries():
             margin = Margin.of(self._study, self._posteriors(self._enclosures.runs))
             found = ImportancePopulation(self._rng, self._scorer).assess(margin)
-        return Tightener(self._study, self._ladder, found, self._rng) if found.pf else None
+        return Tightener(self._study, self._hierarchy, found, self._rng) if found.pf else None
 
     def _tighten(self, idle: int) -> list[Request]:
         tightener, self._tightener, runs = self._tightener, None, self._enclosures.runs
-        count = int(min(max(idle, 1 + self._asked // 10), self._options.tightening_runs - self._asked))
-        if tightener is None or count <= 0 or self._failures >= _MOST_FAILURES:
+        batch = max(idle, 1 + self._asked // _RUNS_PER_EXTRA_POINT)
+        count = int(min(batch, self._options.tightening_runs - self._asked))
+        if tightener is None or count <= 0 or self._failed_runs >= _MOST_FAILED_RUNS:
             return []
         known = envelopes(self._study, runs)
-        if (sampled := tightener.looseness(known)) <= self._aim:
+        if (sampled := tightener.sampled_log_ratio(known)) <= self._target:
             # The boxes lose a little to the sample, and in many dimensions more than runs can make good.
-            loss = looseness_of(self._bounds_of(None)) - sampled
-            self._aim = _SPARE * (math.log(self._options.bounds_ratio) - loss)
-            if self._tight or self._aim < sampled / 3:
+            loss = log_ratio(self._bounds_of(None)) - sampled
+            self._target = _TARGET_SHARE * (math.log(self._options.bounds_ratio) - loss)
+            if self._tight or self._target < sampled / 3:
                 return []
         with serial_libraries():
-            rung, points = tightener.choose(known, self._posteriors(runs), runs, self._aim, count)
+            level, points = tightener.choose(known, self._posteriors(runs), runs, self._target, count)
         if not len(points):
             return []
         tickets = UNASKED - 1 - self._asked - np.arange(len(points))
         self._tightener, self._asked, self._pending = tightener, self._asked + len(points), len(points)
-        return [Request(rung.fidelity, points, tickets, rung.controls)]
+        return [Request(level.fidelity, points, tickets, level.controls)]
 
     def _posteriors(self, runs: Runs) -> dict[str, FullPosterior]:
         recent = runs.take(slice(-MOST_SAMPLES, None))
         return {name: surrogate.fit(recent) for name, surrogate in self._surrogates.items()}
 
     def _finished(self, outcome: Outcome) -> Outcome:
-        if self._void:
+        if self._voided_by_crashes:
             note = (
                 f"There are no bounds, since runs failed and solver_failure = {self._study.solver_failure!r}."
             )
-            return replace(outcome, warnings=(*outcome.warnings, note))
+            return with_warnings(outcome, note)
         tolerance, ratio = self._options.tolerance, self._options.bounds_ratio
         each = {
-            name: within(own, self._bounds_of(name), tolerance) for name, own in outcome.limit_states.items()
+            name: clip_to_bounds(own, self._bounds_of(name), tolerance)
+            for name, own in outcome.limit_states.items()
         }
-        outcome = replace(within(outcome, self._bounds_of(None), tolerance), limit_states=each)
+        outcome = replace(clip_to_bounds(outcome, self._bounds_of(None), tolerance), limit_states=each)
         if self._tight or not self._options.tightening_runs or not outcome.estimate.pf:
             return outcome
         spent = self._asked >= self._options.tightening_runs
         cause = "Raise bounds_runs." if spent else "The budget, the finest mesh or the dimension limits them."
         note = f"The bounds hold, but high/low is above {ratio:g} after {self._asked} further runs. {cause}"
-        return replace(outcome, warnings=(*outcome.warnings, note))
+        return with_warnings(outcome, note)
 
 
-def within(outcome: Outcome, bounds: tuple[float, float], tolerance: float) -> Outcome:
-    """The guarantee outranks the estimate, so the interval keeps inside it."""
+def clip_to_bounds(outcome: Outcome, bounds: tuple[float, float], tolerance: float) -> Outcome:
+    """``outcome`` with ``bounds``, and with its probability and its interval clipped to them.
+
+    An interval wholly outside the bounds is replaced by them, and is not converged. Bounds that are
+    themselves within the relative ``tolerance`` make any estimate converged.
+    """
     estimate, (low, high) = outcome.estimate, bounds
     if estimate.pf is None or estimate.interval is None:
         return replace(outcome, bounds=bounds)
-    pf, interval = (
-        min(max(estimate.pf, low), high),
-        (max(estimate.interval[0], low), min(estimate.interval[1], high)),
-    )
+    pf = min(max(estimate.pf, low), high)
+    interval = max(estimate.interval[0], low), min(estimate.interval[1], high)
     if interval[0] > interval[1]:
         reason = "the estimate lay outside the guaranteed bounds, which now stand for its interval"
         estimate, interval = replace(estimate, converged=False, reason=reason), bounds

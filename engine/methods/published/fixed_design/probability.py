@@ -19,38 +19,55 @@ from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.study.study import Study
 
-_SIZE, _MOST_POINTS = 4000, 10_000_000
+_LEVEL_SIZE = 4000
+"""Points in each level of subset simulation. They cost no runs, so only time is traded against scatter."""
+_MOST_POINTS = 10_000_000
+"""Limits the time of one estimate, where the tolerance is too fine to reach."""
+_LEAST_SHARED = 0.3
+"""If this share of the outer edge's sample lies within the inner edge, one sample serves for both."""
+_LOOSEST_SAMPLING = 0.3
+"""The sampling tolerance is relaxed no further than this, so that pf itself still means something."""
 SAMPLING_SHARE = 0.7
-"""Of the tolerance. The rest, added in squares, is the surrogate's."""
+"""The sampling error's share of the tolerance. Errors add in squares, so the surrogate gets as much."""
 
 
-class Band(NamedTuple):
+class ErrorBand(NamedTuple):
     """The true limit state lies between the surrogate's margins of ``-inside`` and ``outside``."""
 
     inside: float
     outside: float
 
 
-def band(errors: Array) -> Band:
-    """From true less predicted margins (n,). Their mean moves the limit state, and is known within t s/√n.
-    Their scatter mostly cancels, and s/2 covers what does not while s changes pf by less than a factor e."""
+def error_band(errors: Array) -> ErrorBand:
+    """The band that the surrogate's errors on the limit state imply.
+
+    With s their standard deviation, their mean moves the limit state and is known within t s/√n. Their
+    scatter mostly cancels, and s/2 covers what does not while s changes pf by less than a factor e.
+
+    Args:
+        errors: The true margins less the predicted ones, of shape (n,) with n of at least 2.
+    """
     count, mean, scatter = len(errors), float(np.mean(errors)), float(np.std(errors, ddof=1))
-    doubt = scatter * (float(stdtrit(count - 1, 0.975)) / math.sqrt(count) + 0.5)
-    return Band(max(mean, 0) + doubt, max(-mean, 0) + doubt)
+    half_width = scatter * (float(stdtrit(count - 1, 0.975)) / math.sqrt(count) + 0.5)
+    return ErrorBand(max(mean, 0) + half_width, max(-mean, 0) + half_width)
 
 
-class Question:
-    """The system, or one limit state. The same margin and seed always give the same points."""
+class SurrogateProbability:
+    """The probability of failure of the system, or of one limit state, on a surrogate's mean.
+
+    It is found by subset simulation. The same margin and seed always give the same points.
+    """
 
     def __init__(self, study: Study, margin: Margin, seed: int, sampler: Sampler) -> None:
         self._study, self.margin, self._seed, self._sampler = study, margin, seed, sampler
         self._system = SystemMargin(margin.limit_states)
-        self._rough = self._descend(0.0)
+        self._pilot = self._subset_levels(0.0)
 
-    def _rng(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, purpose])
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, stream])
 
     def predicted(self, u: Array) -> Array:
+        """The surrogate's margins (n,) at points (n, d) of standard normal space."""
         return self._system(self.margin.each_mean(u))
 
     def observed(self, u: Array, runs: Runs) -> Array:
@@ -59,57 +76,62 @@ class Question:
         margins = self.margin.limit_states.margins({**runs.outputs, **values}, len(runs))
         return self._system(np.clip(np.nan_to_num(margins), -1e150, 1e150))
 
-    def _descend(self, level: float) -> SubsetLevels:
-        search = run_subset_levels(self.margin.inputs.dimension, self._rng(0), _SIZE, sampler=self._sampler)
+    def _subset_levels(self, level: float) -> SubsetLevels:
+        search = run_subset_levels(
+            self.margin.inputs.dimension, self._rng(0), _LEVEL_SIZE, sampler=self._sampler
+        )
         return drive(search, lambda u: self.predicted(u) - level)
 
     @property
-    def rough(self) -> float:
-        return self._rough.pf
+    def pilot_pf(self) -> float:
+        """The probability from a single pass of subset simulation."""
+        return self._pilot.pf
 
     @property
     def beta(self) -> float:
-        return float(-ndtri(self.rough))
+        """The reliability index of ``pilot_pf``."""
+        return float(-ndtri(self.pilot_pf))
 
     def on_limit_state(self, count: int) -> Array:
         """Points just inside the predicted failure domain, spread as its probability is."""
-        points = np.unique(self._rough.points, axis=0) if self.rough else self._rough.points[:0]
+        points = np.unique(self._pilot.points, axis=0) if self.pilot_pf else self._pilot.points[:0]
         near = points[np.argsort(-self.predicted(points))[: max(len(points) // 3, count)]]
         return self._rng(1).permutation(near)[:count]
 
-    def factors(self, width: Band) -> tuple[float, float]:
+    def factors(self, width: ErrorBand) -> tuple[float, float]:
         """What the two edges of the band would multiply the probability by."""
-        outer = self._descend(width.outside)
+        outer = self._subset_levels(width.outside)
         margins = self.predicted(outer.points)
         failing, surely = np.mean(margins <= 0), np.mean(margins <= -width.inside)
-        if surely > 0.3:  # Shares of one sample are far steadier than ratios of two.
+        if surely > _LEAST_SHARED:  # Shares of one sample are far steadier than ratios of two.
             return float(surely / failing), float(1 / failing)
-        inner, here = self._descend(-width.inside), self._rough
+        inner, here = self._subset_levels(-width.inside), self._pilot
         low = inner.pf / here.pf / math.exp(Z95 * math.hypot(inner.cov, here.cov))
         high = outer.pf / here.pf * math.exp(Z95 * math.hypot(outer.cov, here.cov))
         return min(low, 1.0), max(high, 1.0)
 
     def estimate(self, factors: tuple[float, float], tolerance: float) -> Estimate:
         """Subset simulation, with its error and the surrogate's added in squares on a log scale."""
-        found = none_found(self._rough)
-        if self.rough:
+        found = none_found(self._pilot)
+        if self.pilot_pf:
             # Precision is wasted beside a much larger error of the surrogate.
-            aim = max(SAMPLING_SHARE * tolerance, min((factors[1] - factors[0]) / 6, 0.3))
+            aim = max(SAMPLING_SHARE * tolerance, min((factors[1] - factors[0]) / 6, _LOOSEST_SAMPLING))
             dimension = self.margin.inputs.dimension
-            search = subset_simulation(dimension, self._rng(2), aim, _SIZE, self._sampler, _MOST_POINTS)
+            search = subset_simulation(dimension, self._rng(2), aim, _LEVEL_SIZE, self._sampler, _MOST_POINTS)
             found = drive(search, self.predicted)
         assert found.interval is not None
         if not (pf := found.pf):
-            high = max(found.interval[1], UNPROBED, factors[1] if not self.rough else 0)
+            high = max(found.interval[1], UNPROBED, factors[1] if not self.pilot_pf else 0)
             return replace(found, interval=(0.0, min(high, 1.0)))
         down, up = (
             math.hypot(math.log(max(end, 1e-300) / pf), math.log(max(factor, 1e-300)))
             for end, factor in zip(found.interval, factors, strict=True)
         )
-        low, high = pf * math.exp(-down) * (factors[0] > 0), math.exp(min(math.log(pf) + up, 0))
+        low = pf * math.exp(-down) if factors[0] > 0 else 0.0
+        high = math.exp(min(math.log(pf) + up, 0))
         return Estimate(pf, (low, high), bool(high - low <= 2 * tolerance * pf), details=found.details)
 
-    def reach(self, width: Band) -> float:
+    def outer_pf(self, width: ErrorBand) -> float:
         """The probability within the band's outer edge, where the surrogate itself never fails."""
-        outer = self._descend(width.outside)
+        outer = self._subset_levels(width.outside)
         return outer.pf * math.exp(Z95 * outer.cov)

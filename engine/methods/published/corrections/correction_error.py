@@ -10,21 +10,31 @@ from limen.engine.core.method import Outcome
 from limen.engine.study.method_options.corrections import CorrectionOptions
 
 
-def widened(found: Outcome, others: list[Outcome], options: CorrectionOptions, doubt: str) -> Outcome:
-    """``others`` are the analyses of the worst margins, the best and, for FORM and SORM, FORM's of the mean.
+def with_correction_error(
+    found: Outcome, others: list[Outcome], options: CorrectionOptions, shortfall: str
+) -> Outcome:
+    """``found``, with the correction's error in the interval and in the test of convergence.
 
-    A ``doubt`` is a reason not to call it converged, however narrow the interval.
+    Args:
+        found: The analysis of the corrected outputs' means.
+        others: The analyses of the worst margins, of the best and, for FORM and SORM, FORM's of the mean.
+        options: Gives the estimator and the tolerance.
+        shortfall: A reason not to call it converged however narrow the interval, or empty.
     """
     missing = Outcome(Estimate())
     each = {
-        name: widened(own, [other.limit_states.get(name, missing) for other in others], options, doubt)
+        name: with_correction_error(
+            own, [other.limit_states.get(name, missing) for other in others], options, shortfall
+        )
         for name, own in found.limit_states.items()
     }
-    estimate = _judged(found.estimate, [other.estimate for other in others], options, doubt)
+    estimate = _with_error(found.estimate, [other.estimate for other in others], options, shortfall)
     return replace(found, estimate=estimate, limit_states=each)
 
 
-def _judged(found: Estimate, others: list[Estimate], options: CorrectionOptions, doubt: str) -> Estimate:
+def _with_error(
+    found: Estimate, others: list[Estimate], options: CorrectionOptions, shortfall: str
+) -> Estimate:
     if (pf := found.pf) is None:
         return found
     share = f"{100 * options.tolerance:.3g}%"
@@ -38,8 +48,10 @@ def _judged(found: Estimate, others: list[Estimate], options: CorrectionOptions,
         found = replace(found, details={**found.details, "correction_interval": ends})
     if not pf or not (found.converged or options.samples_inputs):
         return replace(found, converged=False)
-    if doubt or ends is None:
-        return replace(found, converged=False, reason=doubt or "the correction's error could not be bounded")
+    if shortfall or ends is None:
+        return replace(
+            found, converged=False, reason=shortfall or "the correction's error could not be bounded"
+        )
     if ends[1] - ends[0] <= 2 * options.tolerance * pf:
         return replace(found, converged=True, reason=f"{errors} within {share}{caveat}")
     advice = "raise samples, or use the method auto" if found.converged else found.reason

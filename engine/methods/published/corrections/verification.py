@@ -7,12 +7,15 @@ from limen.engine.core.method import Outcome
 from limen.engine.estimators.protocol import Search
 from limen.engine.study.study import Study
 
-_CHECKS, _KEPT = 5, 20
+_MOST_RUNS = 5
+"""Verification points for each limit state. Each costs a run of the top fidelity."""
+_KEPT = 20
+"""More points are kept than are run, since the nearest are often too close together."""
 _APART = 0.3
-"""In standard deviations."""
+"""In standard deviations. Closer points, such as FORM's differences, would measure one error twice."""
 
 
-class Boundary:
+class LimitStatePoints:
     """For each limit state, the points of a search that came nearest to it."""
 
     def __init__(self, study: Study) -> None:
@@ -21,6 +24,7 @@ class Boundary:
         self._gaps: list[Array] = [np.empty(0)] * states
 
     def watch(self, search: Search[Outcome]) -> Search[Outcome]:
+        """Passes ``search`` through unchanged, and keeps the points with the least absolute margins."""
         query = next(search)
         while True:
             margins = yield query
@@ -33,11 +37,11 @@ class Boundary:
             except StopIteration as end:
                 return end.value
 
-    def checks(self) -> Array:
-        """A few for each limit state, well apart, as rows of solver inputs."""
+    def verification_points(self) -> Array:
+        """A few points for each limit state, well apart, as rows (n, d) of solver inputs."""
         study, chosen = self._study, list[Array]()
         for points in self._points:
-            most = len(chosen) + _CHECKS
+            most = len(chosen) + _MOST_RUNS
             for u in points:
                 gaps = (np.linalg.norm(study.to_solver_space(u - other)) for other in chosen)
                 if len(chosen) < most and min(gaps, default=np.inf) > _APART:
