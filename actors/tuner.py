@@ -12,7 +12,7 @@ from unittest import mock
 
 from limen.actors.cluster import ray_is_running
 from limen.actors.ray_internals import no_automatic_start
-from limen.engine.core.tuning import FIRST_CUT, REDUCTION, STEPS, Config, Objective, Search, Trial
+from limen.engine.core.tuning import FIRST_CUT, REDUCTION, STEPS, Config, Objective, Trial, TuningProblem
 from limen.engine.surrogates.scorer import available_cores, serial_libraries
 from limen.engine.tuning.local import LocalTuner, distributions, losses, quiet_optuna, sampler, score
 from limen.engine.tuning.record import Record
@@ -34,7 +34,7 @@ class RayTuner:
     search, so a trial that asked for one would never start.
     """
 
-    def run(self, search: Search, folder: Path | None) -> list[Trial]:
+    def run(self, search: TuningProblem, folder: Path | None) -> list[Trial]:
         if not ray_is_running():
             return LocalTuner().run(search, folder)
         with ExitStack() as stack:
@@ -73,7 +73,7 @@ def _recorder(record: Record) -> Any:
     return Recorder()
 
 
-def _searcher(search: Search, record: Record) -> Any:
+def _searcher(search: TuningProblem, record: Record) -> Any:
     from ray.tune.search.optuna import OptunaSearch
 
     searcher = OptunaSearch(
@@ -88,7 +88,7 @@ def _searcher(search: Search, record: Record) -> Any:
     return searcher
 
 
-def _tune(search: Search, record: Record, folder: Path) -> None:
+def _tune(search: TuningProblem, record: Record, folder: Path) -> None:
     import ray
     from ray import tune
     from ray.tune.schedulers import ASHAScheduler

@@ -15,7 +15,7 @@ from limen.engine.models.processes.guard import adopting, guard
 from limen.engine.models.processes.stderr import all_stderr
 from limen.engine.models.python.calls import loading
 from limen.engine.models.python.shared_files import Sharing
-from limen.engine.models.solver import CannotRun, failure_text
+from limen.engine.models.solver import CannotRun, crash_text
 from limen.engine.store.inbox import Inbox
 
 
@@ -58,5 +58,5 @@ class Worker:
                 with loading(sharing), adopting():
                     self._evaluators[fidelity] = pickle.loads(data)
             except Exception as error:
-                raise CannotRun(f"the solver cannot be loaded on a worker:\n{failure_text(error)}") from None
+                raise CannotRun(f"the solver cannot be loaded on a worker:\n{crash_text(error)}") from None
         return self._evaluators[fidelity]

@@ -17,7 +17,7 @@ from scipy import stats
 
 from limen.engine.core.arrays import Array
 from limen.engine.extremes.blocks import block_maxima
-from limen.engine.extremes.doubts import doubts
+from limen.engine.extremes.diagnostics import record_warnings
 from limen.engine.extremes.fit import fit_gev
 from limen.engine.extremes.gev import Gev
 from limen.engine.tables.dated_series import DatedSeries
@@ -97,7 +97,13 @@ def coverage(case: Case, records: int, random: np.random.Generator) -> str:
         regular = fit.covariance is not None
         held = delta[0] <= truth <= delta[1] if regular else np.nan
         rows.append(
-            [low <= truth <= high, held, truth > delta[1], not regular, bool(doubts(blocks, fit, PERIOD))]
+            [
+                low <= truth <= high,
+                held,
+                truth > delta[1],
+                not regular,
+                bool(record_warnings(blocks, fit, PERIOD)),
+            ]
         )
     shares = " | ".join(f"{share:.1%}" for share in np.nanmean(rows, axis=0))
     return f"| {case.name} | {case.years} | {case.months} | {shares} |"

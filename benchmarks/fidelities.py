@@ -25,7 +25,7 @@ SIZES = {
     "griewank_5": (15, 50),
     "griewank_20": (30, 90),
 }
-"""Dear and cheap samples."""
+"""Expensive and cheap samples."""
 
 
 def learning() -> None:
@@ -49,7 +49,7 @@ def solve(study: limen.Study, name: str, x: np.ndarray) -> Runs:
     return study.evaluator(name)(Task("fit", name, "", len(x), study.solver_columns(x)))
 
 
-def against_smt(source: str, dear: int, cheap: int, seed: int) -> list[float]:
+def against_smt(source: str, expensive: int, cheap: int, seed: int) -> list[float]:
     """Both fits' seconds, and both root mean square errors over the output's deviation."""
     from smt.applications import MFK
 
@@ -58,13 +58,13 @@ def against_smt(source: str, dear: int, cheap: int, seed: int) -> list[float]:
     x, unseen = (
         study.inputs.to_physical(rng.standard_normal((n, study.inputs.dimension))) for n in (cheap, 2000)
     )
-    low, high = solve(study, names[0], x), solve(study, names[1], x[:dear])
+    low, high = solve(study, names[0], x), solve(study, names[1], x[:expensive])
     with serial_libraries():
         start = time.process_time()
         ours = CoKriging(study.solver_inputs, "g", names).fit(Runs.join([low, high]))
         middle, theirs = time.process_time(), MFK(print_global=False)
         theirs.set_training_values(x, low.output("g"), name=0)
-        theirs.set_training_values(x[:dear], high.output("g"))
+        theirs.set_training_values(x[:expensive], high.output("g"))
         theirs.train()
         end = time.process_time()
     truth = solve(study, names[1], unseen).output("g")

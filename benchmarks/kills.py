@@ -127,7 +127,7 @@ class Victim:
 
 
 def moment(rng: np.random.Generator) -> tuple[int, float]:
-    """One kill in six falls while the sitting starts, and the rest among its runs."""
+    """One kill in six falls while the session starts, and the rest among its runs."""
     runs = int(rng.integers(6))
     return runs, float(rng.uniform(0, 0.4 if runs else 3))
 
@@ -136,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--label", default="kills", help="the results' file name; a new one starts afresh")
-    parser.add_argument("--ray-every", type=int, default=8, help="one sitting in so many is on Ray")
+    parser.add_argument("--ray-every", type=int, default=8, help="one session in so many is on Ray")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     while (left := arguments.kills - sum(record["kills"] for record in load(arguments.label))) > 0:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 import limen
-from limen.api.duplicate_runs import unseen
+from limen.api.duplicate_runs import new_runs
 from limen.api.samples import read_samples
 from limen.engine.core.runs import Runs
 from limen.engine.tables.writing import write_table
@@ -44,7 +44,7 @@ def table_file(folder: Path, rows: int, variables: int, suffix: str) -> Path:
 
 
 def imported(path: Path, study: limen.Study) -> Runs:
-    return unseen(read_samples(path, study)[0], Runs.join([]), study)
+    return new_runs(read_samples(path, study)[0], Runs.join([]), study)
 
 
 def main(folder: Path) -> None:

@@ -23,7 +23,7 @@ from limen.actors.cluster import ray_session
 from limen.actors.tuner import RayTuner
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import OK, Runs, repeated
-from limen.engine.core.tuning import Search
+from limen.engine.core.tuning import TuningProblem
 from limen.engine.surrogates.networks.settings import DEFAULT, LOW_SPACE
 from limen.engine.surrogates.networks.surrogate import Networks
 from limen.engine.surrogates.networks.training import Folds, StageTrial
@@ -113,7 +113,7 @@ def _search(seed: int) -> Record:
     x = np.pi * (2 * qmc.LatinHypercube(3, seed=seed).random(60) - 1)
     y = np.sin(x[:, :1]) * (1 + 0.1 * x[:, 2:] ** 4) + 7 * np.sin(x[:, 1:2]) ** 2
     data = Folds.of(x / x.std(), (y - y.mean()) / y.std(), 5, seed)
-    search = Search("ishigami", LOW_SPACE, DEFAULT, StageTrial(data, seed), _TRIALS, seed)
+    search = TuningProblem("ishigami", LOW_SPACE, DEFAULT, StageTrial(data, seed), _TRIALS, seed)
     with serial_libraries():
         tuned, random = RayTuner().run(search, None), LocalTuner(bayesian=False).run(search, None)
     return {

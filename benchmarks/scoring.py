@@ -17,7 +17,7 @@ import threadpoolctl
 import limen
 from limen.engine.core.arrays import Array
 from limen.engine.learning.margin import Margin
-from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, MonteCarloPopulation, survey_blocks
+from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, MonteCarloPopulation, summarise_blocks
 from limen.engine.surrogates.covariance import Hyperparameters
 from limen.engine.surrogates.kriging import Kriging
 from limen.engine.surrogates.scorer import ThreadScorer, available_cores, serial_libraries
@@ -94,8 +94,8 @@ def compare(threads: int) -> None:
     blocks, scorer = np.split(u, CANDIDATES // BLOCK_SIZE), ThreadScorer(threads)
 
     def next_point() -> Array:
-        doubtful = survey_blocks(margin, [GivenBlock(block) for block in blocks], scorer).doubtful
-        return doubtful.points[np.argmin(np.abs(doubtful.scores))]
+        uncertain = summarise_blocks(margin, [GivenBlock(block) for block in blocks], scorer).uncertain
+        return uncertain.points[np.argmin(np.abs(uncertain.scores))]
 
     with serial_libraries():
         predicting, _ = best_time(scorer.map, kriging.predict, blocks)

@@ -44,5 +44,7 @@ def test_each_name_of_the_manual_documents_its_arguments(name):
     if name.endswith("Error") or getattr(thing, "_is_protocol", False):
         return
     arguments = getattr(thing, "model_fields", None) or inspect.signature(thing).parameters
+    if hasattr(thing, "own"):  # A distribution takes its parameters as **given.
+        arguments = ["mean", "std", "cov", *thing.own, *thing.fixed, "truncate"]
     listed = set(re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, *]+):", text, re.MULTILINE))))
     assert [argument for argument in arguments if argument[0] != "_" and argument not in listed] == []

@@ -61,7 +61,7 @@ def _models(study: limen.Study, x: Array, solved: Solved) -> dict[str, Model]:
 def _analysed(study: limen.Study, model: Model) -> tuple[float, float]:
     """FORM's probability and SORM's."""
     analysis = Analysis(RunCache(study), model.mesh or "coarse", OPTIONS, 0)
-    method = Scripted(analysis.book, analysis.of(CorrectedMargins(study, [model.stress])))
+    method = Scripted(analysis.cache, analysis.of(CorrectedMargins(study, [model.stress])))
     while not isinstance(reply := method.ask(1), Outcome):
         for request in reply:
             columns = study.solver_columns(request.points)

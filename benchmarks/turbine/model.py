@@ -71,20 +71,20 @@ def model() -> None:
     low, high = np.median(seconds, axis=0)
     declared = study.fidelities[0].cost
     print(f"\ncoarse {1e3 * low:.1f} ms, fine {1e3 * high:.1f} ms: {low / high:.3f}, declared {declared}")
-    cheap, dear = spread("coarse")[1], spread()[1]
+    cheap, expensive = spread("coarse")[1], spread()[1]
     rng = np.random.default_rng(0)
-    errors = {name: cheap[name] / dear[name] - 1 for name in OUTPUTS}
+    errors = {name: cheap[name] / expensive[name] - 1 for name in OUTPUTS}
     show(
         "Over 256 points",
         ["output", "cov", "coarse: bias", "least", "most", "distance correlation"],
         [
             [
                 name,
-                dear[name].std() / dear[name].mean(),
+                expensive[name].std() / expensive[name].mean(),
                 e.mean(),
                 e.min(),
                 e.max(),
-                f"{agreement(cheap[name], dear[name], rng).distance_correlation:.5f}",
+                f"{agreement(cheap[name], expensive[name], rng).distance_correlation:.5f}",
             ]
             for name, e in errors.items()
         ],

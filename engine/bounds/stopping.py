@@ -39,17 +39,17 @@ class OrMeshLimited:
 
 def _is_mesh_limited(assessment: Assessment) -> bool:
     """Whether the margin's standard deviation near the limit state is mostly beyond any run's reach."""
-    margin, doubtful = assessment.margin, assessment.survey.doubtful
+    margin, uncertain = assessment.margin, assessment.summary.uncertain
     best = {name: p.at_best() for name, p in margin.posteriors.items() if isinstance(p, BoundedPosterior)}
-    if not best or not len(doubtful.points):
+    if not best or not len(uncertain.points):
         return False
     exact = {name: ExactPosterior(p.mean) for name, p in margin.posteriors.items()}
-    means, stds = margin.each(doubtful.points)
-    irreducible = replace(margin, posteriors=exact | best).each(doubtful.points)[1]
+    means, stds = margin.each(uncertain.points)
+    irreducible = replace(margin, posteriors=exact | best).each(uncertain.points)[1]
     stds = np.maximum(stds, 1e-300)
     governing = margin.limit_states.governing(np.clip(means, -1e6 * stds, 1e6 * stds) / stds)
     rows = governing, np.arange(len(governing))
-    weights = doubtful.masses * np.exp(-(doubtful.scores**2) / 2)
+    weights = uncertain.masses * np.exp(-(uncertain.scores**2) / 2)
     return bool(weights @ (irreducible / stds)[rows] > _IRREDUCIBLE_SHARE * weights.sum())
 
 

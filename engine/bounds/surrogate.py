@@ -17,7 +17,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
-from limen.engine.surrogates.ensemble import Blend, Ensemble
+from limen.engine.surrogates.ensemble import Ensemble, ModelAverage
 from limen.engine.surrogates.kriging import Kriging
 from limen.engine.surrogates.scaling import Scaled
 
@@ -93,7 +93,7 @@ class ExactPosterior:
 class MeanShift:
     """How far the mean of a fit moves, at most, when its samples all move by ``steps``."""
 
-    def __init__(self, fit: Blend, y: Array, noise: Array | None, steps: Array) -> None:
+    def __init__(self, fit: ModelAverage, y: Array, noise: Array | None, steps: Array) -> None:
         member = max(fit.members, key=lambda member: member.weight)
         assert isinstance(member.posterior, Scaled) and isinstance(member.posterior.inner, Kriging)
         self._scaling, self._warp, self._least = member.posterior.scaling, member.warp, float(steps.min())

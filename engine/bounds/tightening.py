@@ -17,7 +17,7 @@ from limen.engine.bounds.mesh_hierarchy import MeshHierarchy, MeshLevel
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
-from limen.engine.estimators.mixture import Mixture, defended
+from limen.engine.estimators.mixture import Mixture, defensive_mixture
 from limen.engine.learning.assessment import Assessment
 from limen.engine.study.study import Study
 
@@ -70,7 +70,7 @@ class Tightener:
             # Beyond the outermost run nothing is known, on the safe side too.
             axes = -ndtri(assessment.pf) * np.vstack([np.eye(dimension), -np.eye(dimension)])
             tails = Mixture(axes, np.ones(len(axes)), np.full(len(axes), 1 / len(axes)))
-            density = defended(assessment.modes).blend(tails, _TAIL_SHARE)
+            density = defensive_mixture(assessment.modes).blend(tails, _TAIL_SHARE)
         u, weights = density.draw(rng, _POPULATION)
         self._weights, self._x = weights / _POPULATION, study.inputs.to_physical(u)
         self._scores = (u @ study.inputs.factor.T)[:, study.inputs.positions(study.solver_inputs.names)]

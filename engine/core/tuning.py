@@ -36,7 +36,7 @@ class Range:
 
 
 @dataclass(frozen=True)
-class Search:
+class TuningProblem:
     """A tuning problem: minimise ``objective`` over ``space``, in ``trials`` trials."""
 
     name: str
@@ -68,7 +68,7 @@ class Trial:
 class Tuner(Protocol):
     """Runs the trials of a tuning problem, in this process or on a cluster."""
 
-    def run(self, search: Search, folder: Path | None) -> list[Trial]:
+    def run(self, search: TuningProblem, folder: Path | None) -> list[Trial]:
         """Every trial, the default first. Those found in ``folder`` are not run again."""
 
 

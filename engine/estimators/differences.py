@@ -21,7 +21,7 @@ _MOST_STEP_GROWTH = 10
 
 
 @dataclass(frozen=True)
-class Slope:
+class GradientEstimate:
     """The margin's gradient at a point, with the errors that the solver's rounding may cause."""
 
     gradient: Array
@@ -35,10 +35,10 @@ class Slope:
 class Derivatives(Protocol):
     """A source of the margin's derivatives, at a point ``u`` (d,) whose margin is ``g``."""
 
-    def slope(self, u: Array, g: float) -> Search[Slope]:
+    def slope(self, u: Array, g: float) -> Search[GradientEstimate]:
         """The gradient, with its errors."""
 
-    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
+    def hessian(self, u: Array, g: float, slope: GradientEstimate) -> Search[Array]:
         """The Hessian, of shape (d, d), given the gradient that was found at the same point."""
 
 
@@ -54,7 +54,7 @@ class CentralDifferences:
     """The most that rounding may have changed the last margins by."""
     step: float = _LEAST_STEP
 
-    def slope(self, u: Array, g: float) -> Search[Slope]:
+    def slope(self, u: Array, g: float) -> Search[GradientEstimate]:
         while True:
             offsets = self.step * np.eye(len(u))
             ahead, behind = (yield Query(np.vstack([u + offsets, u - offsets]))).reshape(2, -1)
@@ -65,15 +65,15 @@ class CentralDifferences:
                 gradient = np.where(known, sides, 0).sum(axis=0) / known.sum(axis=0)
             size = float(np.linalg.norm(gradient))
             if not math.isfinite(size):
-                return Slope(gradient)
+                return GradientEstimate(gradient)
             blur = self.rounding() / size if size else math.inf
             wanted = min(max(1.5 * blur ** (1 / 3), _LEAST_STEP), _LONGEST_GRADIENT_STEP)
             used, self.step = self.step, min(wanted, _MOST_STEP_GROWTH * self.step)
             if wanted <= 2 * used or (not size and sides.any()):
                 self.step = self.step if size else _LEAST_STEP
-                return Slope(gradient, blur, blur * math.sqrt(len(u)) / used)
+                return GradientEstimate(gradient, blur, blur * math.sqrt(len(u)) / used)
 
-    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
+    def hessian(self, u: Array, g: float, slope: GradientEstimate) -> Search[Array]:
         step = min(max(3 * slope.blur**0.25, 3 * _LEAST_STEP), _LONGEST_HESSIAN_STEP)
         axes, (i, j) = np.eye(len(u)), np.triu_indices(len(u), 1)
         offsets = step * np.vstack([axes, axes[i] + axes[j]])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from limen.engine.core.arrays import Array
-from limen.engine.estimators.differences import Derivatives, Slope
+from limen.engine.estimators.differences import Derivatives, GradientEstimate
 from limen.engine.estimators.protocol import Query, Search
 
 _OFF_SURFACE = 1e-5
@@ -44,7 +44,7 @@ class DesignPoint:
 
     u: Array
     margin: float
-    slope: Slope
+    slope: GradientEstimate
 
     @property
     def alpha(self) -> Array:

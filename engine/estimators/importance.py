@@ -7,7 +7,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
-from limen.engine.estimators.mixture import defended, find_modes
+from limen.engine.estimators.mixture import defensive_mixture, find_modes
 from limen.engine.estimators.monte_carlo import monte_carlo
 from limen.engine.estimators.protocol import MOST_BATCH_VALUES, Query, Search, sampled_estimate
 from limen.engine.estimators.subset import none_found, run_subset_levels
@@ -51,7 +51,7 @@ def importance_sampling(
     sums, count, adapted = np.zeros(3), 0, False
     size = max(2 * size, _LEAST_POINTS_PER_VARIABLE * dimension)
     while (size := min(size, most - spent)) > 0:
-        u, w = defended(modes).draw(rng, size)
+        u, w = defensive_mixture(modes).draw(rng, size)
         g = yield Query(u, estimate)
         spent, failed = spent + size, g <= 0
         if failed.any():

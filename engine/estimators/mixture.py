@@ -101,7 +101,7 @@ def _two_means(u: Array, w: Array, side: Array) -> Array:
     return side
 
 
-def defended(modes: Mixture) -> Mixture:
+def defensive_mixture(modes: Mixture) -> Mixture:
     """The defensive mixture to sample from, given the failure ``modes``.
 
     Small modes get more than their share, a wide normal distribution looks for modes that were missed, and

@@ -22,7 +22,7 @@ def binomial_interval(failed: int, count: int, unknown: int = 0) -> tuple[float,
     return low, float(betaincinv(most + 1, count - most, 0.975)) if most < count else 1.0
 
 
-def tally(failed: int, unknown: int, count: int, tolerance: float) -> Estimate:
+def binomial_estimate(failed: int, unknown: int, count: int, tolerance: float) -> Estimate:
     """The estimate from ``count`` points, of which ``unknown`` gave no result."""
     if unknown == count:
         return Estimate(reason="no point gave a result")
@@ -42,10 +42,13 @@ def monte_carlo(dimension: int, rng: np.random.Generator, tolerance: float, most
         count += len(margins)
         failed += int(np.sum(margins <= 0))
         unknown += int(np.isnan(margins).sum())
-        estimate = tally(failed, unknown, count, tolerance)
+        estimate = binomial_estimate(failed, unknown, count, tolerance)
         if estimate.converged:
             return estimate
-        if unknown > tolerance * failed and tally(failed, 0, count - unknown, tolerance).converged:
+        if (
+            unknown > tolerance * failed
+            and binomial_estimate(failed, 0, count - unknown, tolerance).converged
+        ):
             return replace(estimate, reason=f"the solver gave no result at {unknown} of {count} points")
         needed = (Z95 / tolerance) ** 2 * (count - failed) / failed if failed else math.inf
         size = int(min(max(needed - count, count / 50, 10), count, _MOST_VALUES / dimension))

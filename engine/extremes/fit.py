@@ -33,7 +33,7 @@ class Fit:
     """Of ``point``, from the observed information. None unless the likelihood has a regular maximum."""
 
     @property
-    def law(self) -> Gev:
+    def distribution(self) -> Gev:
         """The fitted distribution of one block's maximum."""
         return self.likelihood.distribution(self.point)
 
@@ -48,7 +48,7 @@ class Fit:
 
     def delta_interval(self, quantity: Quantity) -> tuple[float, float]:
         """The 95% interval of ``quantity`` by the delta method, which is symmetric."""
-        centre, half = float(quantity(self.law)), NORMAL_95 * self.standard_error(quantity)
+        centre, half = float(quantity(self.distribution)), NORMAL_95 * self.standard_error(quantity)
         return centre - half, centre + half
 
     def profile_interval(self, level: Quantity) -> tuple[float, float]:
@@ -59,7 +59,7 @@ class Fit:
         return self._profile_limit(level, -1), self._profile_limit(level, 1)
 
     def _profile_limit(self, level: Quantity, side: int) -> float:
-        likelihood, fitted = self.likelihood, self.law
+        likelihood, fitted = self.likelihood, self.distribution
         most = likelihood.loss(self.point) + NORMAL_95**2 / 2
 
         def objective(points: Array) -> Array:

@@ -36,7 +36,7 @@ class Assessment:
 
     Attributes:
         margin: What was integrated.
-        survey: The summary of the population that it was integrated over.
+        summary: The summary of the population that it was integrated over.
         pf: The median over the surrogate's posterior.
         interval: The 95% interval, of surrogate and sampling error together.
         surrogate_half_width: The interval's longer side, were there no sampling error.
@@ -45,7 +45,7 @@ class Assessment:
     """
 
     margin: Margin
-    survey: PopulationSummary
+    summary: PopulationSummary
     pf: float
     interval: tuple[float, float]
     surrogate_half_width: float
@@ -55,7 +55,7 @@ class Assessment:
     @property
     def failure_predicted(self) -> bool:
         """Whether the surrogate's mean fails at any point of the population."""
-        return bool(self.survey.failed_weight)
+        return bool(self.summary.failed_weight)
 
     @property
     def surrogate_error(self) -> float:
@@ -65,7 +65,7 @@ class Assessment:
     @property
     def sampling_cov(self) -> float:
         """The population's standard error, as a relative error."""
-        return self._relative(self.survey.sampling_error)
+        return self._relative(self.summary.sampling_error)
 
     @property
     def error(self) -> float:
@@ -75,7 +75,7 @@ class Assessment:
     @property
     def misclassified(self) -> float:
         """The probability that is expected to have the wrong sign, as a relative error."""
-        return self._relative(self.survey.misclassified_weight / self.survey.count)
+        return self._relative(self.summary.misclassified_weight / self.summary.count)
 
     def _relative(self, error: float) -> float:
         return error / error_scale(self.pf) if self.failure_predicted and self.pf > 0 else np.inf
@@ -93,7 +93,7 @@ def assess(margin: Margin, summary: PopulationSummary, rng: np.random.Generator,
         rng: For the draws.
         unseen: The largest probability that the population could have missed altogether.
     """
-    uncertain = summary.doubtful
+    uncertain = summary.uncertain
     draws = np.full(_DRAWS, summary.pf)
     masses = uncertain.masses / summary.count
     joint = margin.joint(uncertain.points) if len(masses) else None

@@ -62,7 +62,7 @@ class LearnerComponents:
         allocation: Chooses the fidelity and the controls of each run.
         sensitivity: Finds the design point and the sensitivities at the end.
         batch: The least number of points between two fits.
-        checks: The exploration, if there is any.
+        exploration: The exploration, if there is any.
         warnings: Gives warnings for the result, from the good runs.
         doubt: Says why the last fit cannot be trusted to have converged; empty if it can.
         run_worth: How many plain runs one run is worth in fixing the surrogate's correlation lengths.
@@ -78,7 +78,7 @@ class LearnerComponents:
     allocation: Allocation
     sensitivity: Sensitivity
     batch: int = 1
-    checks: Exploration | None = None
+    exploration: Exploration | None = None
     warnings: Callable[[Runs], tuple[str, ...]] = lambda runs: ()
     doubt: Callable[[], str] = lambda: ""
     run_worth: float = 1.0

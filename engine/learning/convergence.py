@@ -12,7 +12,7 @@ from limen.engine.core.estimate import Estimate
 from limen.engine.core.runs import Runs
 from limen.engine.learning.assessment import Assessment, error_scale
 from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.exploration.axis_cover import UNPROBED
+from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 
 _CRASH_REGION_ERROR = 0.1
 """This share of a crash region's probability is added, since a classifier is rougher than Kriging."""
@@ -22,7 +22,7 @@ def combined_estimate(cases: Sequence[Assessment]) -> Estimate:
     """The middle of the best and the worst case, with an interval that holds both."""
     best, worst = cases[0], cases[-1]
     high = min(worst.interval[1] + _CRASH_REGION_ERROR * max(worst.pf - best.pf, 0), 1)
-    high = max(high, best.interval[1], 0 if worst.failure_predicted else UNPROBED)
+    high = max(high, best.interval[1], 0 if worst.failure_predicted else SMALLEST_BOUND)
     return Estimate((best.pf + worst.pf) / 2, (min(best.interval[0], worst.interval[0]), high))
 
 

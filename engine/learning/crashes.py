@@ -14,7 +14,7 @@ from scipy.special import chdtri
 
 from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
-from limen.engine.learning.exploration.axis_cover import UNPROBED
+from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.exploration.geometry import HIDDEN_SHARE, distance_to_nearest
 from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import LimitStates
@@ -85,7 +85,7 @@ def sort_crashes(
 
 def relevant_radius(pf: float, dimension: int) -> float:
     """The radius r beyond which too little probability lies to matter: P(χ² > r²) = ``HIDDEN_SHARE`` pf."""
-    return math.sqrt(chdtri(dimension, max(HIDDEN_SHARE * pf, UNPROBED)))
+    return math.sqrt(chdtri(dimension, max(HIDDEN_SHARE * pf, SMALLEST_BOUND)))
 
 
 def inward_retests(far_crashes: Array, visited: Array, radius: float) -> Array:

@@ -42,7 +42,7 @@ _MOST_COST_WITHOUT_TOP = 3.0
 """What the cheap levels may spend between two top runs, which alone can test the surrogate."""
 
 
-def removals(covariances: Mapping[str, Array], shares: Array, count: int) -> dict[str, Array]:
+def error_reduction_by_level(covariances: Mapping[str, Array], shares: Array, count: int) -> dict[str, Array]:
     """``error_reduction`` by level: the share of the error in pf that a run at that level would remove.
 
     A level's errors may be large yet local, and so cancel in the probability, while another's are small
@@ -134,14 +134,14 @@ class FidelityAllocation:
         """For each point, the index of the level up to which runs remove most error for their cost."""
         if self._cost_since_top >= _MOST_COST_WITHOUT_TOP or assessment.joint is None:
             return np.full(len(points), len(levels) - 1)
-        uncertain = assessment.survey.doubtful
+        uncertain = assessment.summary.uncertain
         u = np.vstack([points, uncertain.points])
         x = self._study.solver_points(self._study.inputs.to_physical(u))
         shares = np.r_[np.zeros(len(points)), error_shares(uncertain.masses, assessment.joint.scores)]
         gains = np.zeros((len(levels), len(points)))
-        for output in assessment.margin.posteriors.keys() & self._surrogates.keys():
+        for output in (name for name in self._surrogates if name in assessment.margin.posteriors):
             if (fit := self._surrogates[output].latest) is not None:
-                removed = removals(fit.covariances(x), shares, len(points))
+                removed = error_reduction_by_level(fit.covariances(x), shares, len(points))
                 gains += [removed.get(name, np.zeros(len(points))) for name in levels]
         prices = np.cumsum([self._price(name) for name in levels])
         return np.argmax(np.cumsum(gains, axis=0) / prices[:, None], axis=0)
@@ -168,7 +168,7 @@ class FidelityAllocation:
         cost_known = cost_given or min(ledger.calls[name], ledger.calls[top]) >= _TIMED_RUNS
         if cost_known and ledger.unit_cost(name) > _TOO_EXPENSIVE:
             return f"a run costs {ledger.unit_cost(name):.2g} of a top one"
-        if ledger.failures[name] > 10 + count:
+        if ledger.failed_runs[name] > 10 + count:
             return "most of its runs fail"
         if count >= _MOST_RUNS:
             return "it has as many runs as the surrogate can use"

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from limen.engine.core.arrays import Array
-from limen.engine.estimators.mixture import Mixture, defended, effective_size, find_modes
+from limen.engine.estimators.mixture import Mixture, defensive_mixture, effective_size, find_modes
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.subset import LEAST_PROBABILITY, run_subset_levels
 from limen.engine.learning.assessment import ZERO_COUNT_BOUND, Assessment, assess
 from limen.engine.learning.margin import Margin
-from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, survey_blocks
+from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, summarise_blocks
 from limen.engine.learning.population_summary import STD_WIDENING, PopulationSummary
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.surrogates.scorer import Scorer
@@ -69,7 +69,7 @@ class ImportancePopulation:
 
     def assess(self, margin: Margin, cov: float | None = None) -> Assessment:
         modes, common = self._update_modes(margin, precise=cov is not None)
-        density = Mixture.standard(margin.inputs.dimension) if common else defended(modes)
+        density = Mixture.standard(margin.inputs.dimension) if common else defensive_mixture(modes)
         earlier: list[PopulationSummary] = []
         size = _QUICK_SIZE if cov is None else BLOCK_SIZE
         while True:
@@ -77,7 +77,7 @@ class ImportancePopulation:
                 MixtureBlock(density, seed=int(self._rng.integers(2**62)), size=min(size, BLOCK_SIZE))
                 for _ in range(0, size, BLOCK_SIZE)
             ]
-            summary = PopulationSummary.join([*earlier, survey_blocks(margin, blocks, self._scorer)])
+            summary = PopulationSummary.join([*earlier, summarise_blocks(margin, blocks, self._scorer)])
             unseen = ZERO_COUNT_BOUND / summary.count if common else LEAST_PROBABILITY
             found = assess(margin, summary, self._rng, unseen)
             if cov is None or _sampled_enough(found, cov):
@@ -94,7 +94,7 @@ class ImportancePopulation:
         while True:
             if search or modes is None:
                 modes, age, search = self._search(margin, modes, precise=precise), 0, True
-            u, weights = defended(modes).draw(self._rng, size)
+            u, weights = defensive_mixture(modes).draw(self._rng, size)
             scores = margin.scores(u)
             failure_weights = weights * ndtr(-scores / STD_WIDENING)
             if search or effective_size(failure_weights) >= size / _LOST_TRACK:
@@ -122,7 +122,7 @@ class ImportancePopulation:
 
 
 def _sampled_enough(found: Assessment, cov: float) -> bool:
-    if found.sampling_cov <= cov or found.survey.count >= _LARGEST_SIZE or not found.failure_predicted:
+    if found.sampling_cov <= cov or found.summary.count >= _LARGEST_SIZE or not found.failure_predicted:
         return True
     # Precision is wasted on a surrogate that is plainly not done.
     return found.surrogate_error > 20 * cov and found.sampling_cov < 0.1

@@ -181,7 +181,7 @@ class Learner:
 
     def _exploration_points(self, assessment: Assessment, count: int, *, settled: bool) -> Array:
         """Points in the study's standard space. Every learner ends by confirming that failure occurs."""
-        history, state, explore = self._history, self._surrogate_state, self._components.checks
+        history, state, explore = self._history, self._surrogate_state, self._components.exploration
         if explore is not None:
             names, median = assessment.margin.limit_states.expressions, np.zeros(self._study.inputs.dimension)
             visited = VisitedPoints(

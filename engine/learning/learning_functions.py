@@ -77,7 +77,7 @@ def choose_batch(assessment: Assessment, function: LearningFunction, pending: Ar
     Returns:
         Points (n, d) in the study's standard space; none if no candidate is left.
     """
-    uncertain, joint = assessment.survey.doubtful, assessment.joint
+    uncertain, joint = assessment.summary.uncertain, assessment.joint
     if joint is None:
         return uncertain.points[:0]
     size = len(uncertain.points)

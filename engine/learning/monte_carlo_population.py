@@ -25,7 +25,7 @@ _MOST_GROWTH = 10
 """It grows by no more at once, since a cov from few failures is rough, and from none is infinite."""
 
 
-def survey_blocks(margin: Margin, blocks: Sequence[Block], scorer: Scorer) -> PopulationSummary:
+def summarise_blocks(margin: Margin, blocks: Sequence[Block], scorer: Scorer) -> PopulationSummary:
     """Scores one or more blocks in parallel. Memory stays flat however many there are."""
     joined: list[PopulationSummary] = []
     for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
@@ -69,7 +69,7 @@ class MonteCarloPopulation:
 
     def assess(self, margin: Margin, cov: float | None = None) -> Assessment:
         blocks = self._blocks if cov is not None else self._blocks[: self._quick_blocks]
-        summary = survey_blocks(margin, blocks, self._scorer)
+        summary = summarise_blocks(margin, blocks, self._scorer)
         while True:
             found = assess(margin, summary, self._rng, unseen=ZERO_COUNT_BOUND / summary.count)
             enough_blocks = math.ceil(_QUICK_FAILURES / max(found.pf, 1e-9) / BLOCK_SIZE)
@@ -78,7 +78,7 @@ class MonteCarloPopulation:
                 return found
             growth = min(max((found.sampling_cov / cov) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
             new = self._grow(int(min(summary.count * growth + 1, self._most)) - summary.count)
-            summary = PopulationSummary.join([summary, survey_blocks(margin, new, self._scorer)])
+            summary = PopulationSummary.join([summary, summarise_blocks(margin, new, self._scorer)])
 
     def _grow(self, count: int) -> list[MonteCarloBlock]:
         """Adds ``count`` points, and returns their blocks."""

@@ -86,7 +86,7 @@ class PopulationSummary:
         failed_weight: Σ w over the points that are predicted to fail.
         failed_squares: Σ w² over the same points.
         misclassified_weight: Σ w Φ(-|z|), the weight that is expected to have the wrong sign.
-        doubtful: The points whose sign is uncertain.
+        uncertain: The points whose sign is uncertain.
         likeliest_failure: The likeliest point that surely fails, as (1, d); (0, d) if there is none.
     """
 
@@ -94,7 +94,7 @@ class PopulationSummary:
     failed_weight: float
     failed_squares: float
     misclassified_weight: float
-    doubtful: UncertainPoints
+    uncertain: UncertainPoints
     likeliest_failure: Array
 
     @property
@@ -110,7 +110,7 @@ class PopulationSummary:
     @staticmethod
     def join(parts: Sequence["PopulationSummary"]) -> "PopulationSummary":
         """The summary of several populations as one."""
-        samples = [part.doubtful for part in parts]
+        samples = [part.uncertain for part in parts]
         uncertain = UncertainPoints(
             points=np.concatenate([sample.points for sample in samples]),
             weights=np.concatenate([sample.weights for sample in samples]),
@@ -123,7 +123,7 @@ class PopulationSummary:
             failed_weight=sum(part.failed_weight for part in parts),
             failed_squares=sum(part.failed_squares for part in parts),
             misclassified_weight=sum(part.misclassified_weight for part in parts),
-            doubtful=uncertain.thinned(),
+            uncertain=uncertain.thinned(),
             likeliest_failure=_likeliest(np.concatenate([part.likeliest_failure for part in parts])),
         )
 
@@ -142,7 +142,7 @@ def summarise_block(margin: Margin, block: Block) -> PopulationSummary:
         failed_weight=float(failed.sum()),
         failed_squares=float(failed @ failed),
         misclassified_weight=float(weights[rows] @ ndtr(-np.abs(scores[rows]))),
-        doubtful=UncertainPoints(u[rows], weights[rows], scores[rows], uniforms[rows]).thinned(),
+        uncertain=UncertainPoints(u[rows], weights[rows], scores[rows], uniforms[rows]).thinned(),
         likeliest_failure=_likeliest(u[scores < _SURE_FAILURE]),
     )
 

@@ -43,7 +43,7 @@ class ByRule:
             surrogate_half_width=assessment.surrogate_half_width,
             surrogate_error=assessment.surrogate_error,
             misclassified=assessment.misclassified,
-            z=assessment.survey.doubtful.scores.copy(),
+            z=assessment.summary.uncertain.scores.copy(),
             leave_one_out=partial(_left_out_margins, assessment.margin, runs),
         )
         return self.rule(state)

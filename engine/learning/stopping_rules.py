@@ -7,7 +7,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.stopping_rule import LearningState, StoppingRule
-from limen.engine.learning.exploration.axis_cover import UNPROBED
+from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 
 
 class DescribedRule(StoppingRule, Protocol):
@@ -55,7 +55,7 @@ class ErrorWithin:
 
     def __call__(self, state: LearningState) -> bool:
         if not state.failure_predicted:
-            return state.surrogate_half_width <= UNPROBED
+            return state.surrogate_half_width <= SMALLEST_BOUND
         error = np.hypot(state.surrogate_error, 1.96 * self.cov)
         return bool(error <= self.tolerance and state.misclassified <= 2 * self.tolerance)
 

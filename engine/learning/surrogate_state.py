@@ -140,7 +140,7 @@ class SurrogateState:
         history, inputs = self._history, self._study.solver_inputs
         good, crashed = history.standard_points(history.trusted), history.standard_points(history.crashed)
         radius = np.inf
-        if self._components.checks is not None:
+        if self._components.exploration is not None:
             radius = relevant_radius(self._components.estimator.assess(margin, None).pf, inputs.dimension)
         far = np.linalg.norm(crashed, axis=1) > FAR_CRASH_FACTOR * radius
 

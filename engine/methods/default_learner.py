@@ -6,7 +6,7 @@ import numpy as np
 
 from limen.engine.learning.allocation import OneFidelity
 from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.exploration.axis_cover import at_once
+from limen.engine.learning.exploration.axis_cover import axis_group_size
 from limen.engine.learning.exploration.hidden_modes import HiddenModeSearch
 from limen.engine.learning.first_designs import axis_design, first_design
 from limen.engine.learning.importance_population import ImportancePopulation
@@ -51,7 +51,7 @@ def default_components(study: Study, options: DefaultLearnerOptions, context: Co
         sensitivity=SurrogateSensitivity(),
         cov=cov,
         allocation=OneFidelity(study.top.name),
-        checks=_hidden_mode_search(study, options, context.seed, explained=False),
+        exploration=_hidden_mode_search(study, options, context.seed, explained=False),
     )
     return with_user_components(components, study, context.seed)
 
@@ -68,8 +68,10 @@ def informed_components(
     rng = np.random.default_rng([context.seed, 3])
     return replace(
         components,
-        design=axis_design(options.initial or first, dimension, at_once(dimension, explained=True), rng),
-        checks=_hidden_mode_search(study, options, context.seed, explained=True),
+        design=axis_design(
+            options.initial or first, dimension, axis_group_size(dimension, explained=True), rng
+        ),
+        exploration=_hidden_mode_search(study, options, context.seed, explained=True),
     )
 
 

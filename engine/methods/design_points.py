@@ -13,9 +13,9 @@ from limen.engine.core.keywords import SormFormula
 from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.differences import CentralDifferences, Derivatives
 from limen.engine.estimators.form import DesignPoint, find_design_points
-from limen.engine.estimators.planes import beyond_all, beyond_any
 from limen.engine.estimators.protocol import Search, reduced
 from limen.engine.estimators.sorm import curvatures, second_order
+from limen.engine.estimators.system_form import parallel_system_pf, series_system_pf
 from limen.engine.methods.direct import Direct
 from limen.engine.methods.solver_derivatives import DiagonalHessian, SolverDerivatives, useful_order
 from limen.engine.methods.systems import margin_row
@@ -135,7 +135,7 @@ def _second_order_estimate(
 
 def _other_design_points_warning(points: list[DesignPoint]) -> tuple[str, ...]:
     alphas, betas = np.array([p.alpha for p in points]), np.array([p.beta for p in points])
-    together = (beyond_any if betas[0] >= 0 else beyond_all)(alphas, betas)
+    together = (series_system_pf if betas[0] >= 0 else parallel_system_pf)(alphas, betas)
     if abs(together / ndtr(-betas[0]) - 1) < _NEGLIGIBLE_CHANGE:
         return ()
     return (
@@ -153,7 +153,9 @@ def _system(study: Study, each: dict[str, Outcome]) -> Outcome:
     alphas = np.array([list((own.alpha or {}).values()) for own in outcomes])
     betas = -ndtri(np.array([own.estimate.pf for own in outcomes]))
     worst = next((own for own in outcomes if not own.estimate.converged), outcomes[0]).estimate
-    estimate = replace(worst, pf=(beyond_all if parallel else beyond_any)(alphas, betas), details={})
+    estimate = replace(
+        worst, pf=(parallel_system_pf if parallel else series_system_pf)(alphas, betas), details={}
+    )
     if parallel:
         note = "Each limit state is made flat at its own design point, which is rough for a parallel system."
         return Outcome(estimate, each, warnings=(*warnings, note))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from limen.engine.core.arrays import Array
-from limen.engine.estimators.differences import CentralDifferences, Derivatives, Slope
+from limen.engine.estimators.differences import CentralDifferences, Derivatives, GradientEstimate
 from limen.engine.estimators.protocol import Query, Search, drive
 from limen.engine.methods.direct import Direct
 from limen.engine.methods.expansions import Expansion
@@ -47,7 +47,7 @@ class SolverDerivatives:
         self._study, self._method, self._index, self._fallback = study, method, index, fallback
         self._tested = False
 
-    def slope(self, u: Array, g: float) -> Search[Slope]:
+    def slope(self, u: Array, g: float) -> Search[GradientEstimate]:
         if self._method.order:
             (expansion,) = yield from self._method.expand(u[None], order=1)
             first, self._tested = not self._tested, True
@@ -62,7 +62,7 @@ class SolverDerivatives:
                 self._method.abandon_derivatives("The solver returned no gradient")
         return (yield from self._fallback.slope(u, g))
 
-    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
+    def hessian(self, u: Array, g: float, slope: GradientEstimate) -> Search[Array]:
         if self._method.order:
             (expansion,) = yield from self._method.expand(u[None], self._method.order)
             if np.isfinite(expansion.gradient).all():
@@ -70,7 +70,8 @@ class SolverDerivatives:
                     columns = yield from self._differenced(u, np.arange(len(expansion.point)), order=1)
                     expansion = replace(expansion, hessian=columns.transpose(1, 2, 0))
                 hessian = drive(
-                    CentralDifferences().hessian(u, g, Slope(slope.gradient)), self._margin(expansion)
+                    CentralDifferences().hessian(u, g, GradientEstimate(slope.gradient)),
+                    self._margin(expansion),
                 )
                 if np.isfinite(hessian).all():
                     return hessian
@@ -83,7 +84,7 @@ class SolverDerivatives:
 
         return margin
 
-    def _rounding_distance(self, slope: Slope) -> float:
+    def _rounding_distance(self, slope: GradientEstimate) -> float:
         size = float(np.linalg.norm(slope.gradient))
         return self._fallback.rounding() / size if size else 0.0
 
@@ -127,10 +128,10 @@ class DiagonalHessian:
 
     whole: Derivatives
 
-    def slope(self, u: Array, g: float) -> Search[Slope]:
+    def slope(self, u: Array, g: float) -> Search[GradientEstimate]:
         return self.whole.slope(u, g)
 
-    def hessian(self, u: Array, g: float, slope: Slope) -> Search[Array]:
+    def hessian(self, u: Array, g: float, slope: GradientEstimate) -> Search[Array]:
         if not isinstance(self.whole, CentralDifferences):
             return np.diag(np.diag((yield from self.whole.hessian(u, g, slope))))
         # Of the whole stencil, only the points on the axes are run.

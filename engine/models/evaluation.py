@@ -28,7 +28,7 @@ from limen.engine.models.solver import (
     RunFailed,
     Solver,
     VectorSolver,
-    failure_text,
+    crash_text,
 )
 
 
@@ -212,7 +212,7 @@ class Evaluator:
             returned, state, message = failure.outputs, failure.state, failure.message
             warnings = failure.warnings
         except (Exception, SystemExit) as error:
-            state, message = ERROR, failure_text(error)
+            state, message = ERROR, crash_text(error)
         runs.seconds[row] = time.perf_counter() - clock
         if isinstance(runner, (Caller, SubprocessSolver)) and (waited := runner.waited):
             runs.started[row] += waited

@@ -86,6 +86,6 @@ class CannotRun(InputError):
     """The solver cannot start on this machine at all, so trying other points is of no use."""
 
 
-def failure_text(error: BaseException) -> str:
+def crash_text(error: BaseException) -> str:
     """The end of the traceback of a solver's crash, as the message of its run."""
     return "".join(traceback.format_exception(error, limit=-4))[-4000:]

@@ -15,9 +15,9 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
+from limen.engine.rbdo.evaluation import Evaluation, evaluate_design
 from limen.engine.rbdo.inverse_form import inverse_form
 from limen.engine.rbdo.queries import Query, run_search
-from limen.engine.rbdo.readings import Evaluation, evaluate_design
 from limen.engine.rbdo.search import multistart, rank
 from limen.engine.rbdo.sqp import SqpResult, run_sqp
 from limen.engine.rbdo.surrogate_evaluator import SurrogateEvaluator

@@ -12,8 +12,8 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
 from limen.engine.rbdo.enrichment import critical_points
+from limen.engine.rbdo.evaluation import Evaluation
 from limen.engine.rbdo.queries import Query
-from limen.engine.rbdo.readings import Evaluation
 from limen.engine.rbdo.surrogate_evaluator import SurrogateEvaluator
 
 _STRIDE = 0.07

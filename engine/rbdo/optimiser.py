@@ -6,9 +6,9 @@ from typing import Any
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Outcome
 from limen.engine.methods.scripted import RunCache, Script, Scripted
+from limen.engine.rbdo.evaluation import Evaluation
 from limen.engine.rbdo.inverse_form import TargetPoint
 from limen.engine.rbdo.queries import Search
-from limen.engine.rbdo.readings import Evaluation
 from limen.engine.rbdo.search import (
     design_summary,
     fixed_outputs,

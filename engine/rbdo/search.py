@@ -9,9 +9,9 @@ from scipy.stats import qmc
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.parser import parse_expression
+from limen.engine.rbdo.evaluation import BETA_RANGE, Evaluation, evaluate_design
 from limen.engine.rbdo.inverse_form import TargetPoint, reliability_index
 from limen.engine.rbdo.queries import Query, Search, in_lockstep
-from limen.engine.rbdo.readings import BEYOND, Evaluation, evaluate_design
 from limen.engine.rbdo.space import DesignSpace
 from limen.engine.rbdo.sqp import SqpResult, run_sqp
 
@@ -99,7 +99,7 @@ def form_analyses(evaluation: Evaluation) -> Search[dict[str, TargetPoint | None
     found = yield from in_lockstep(
         [
             reliability_index(
-                evaluation.trial, states[name], mptp, least=-BEYOND, most=targets[name] + BEYOND
+                evaluation.trial, states[name], mptp, least=-BETA_RANGE, most=targets[name] + BETA_RANGE
             )
             for name, mptp in evaluation.target_points.items()
         ]

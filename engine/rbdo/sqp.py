@@ -11,9 +11,9 @@ from typing import Literal, Protocol
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.rbdo.evaluation import Evaluation
 from limen.engine.rbdo.quadratic import quadratic_step
 from limen.engine.rbdo.queries import Search
-from limen.engine.rbdo.readings import Evaluation
 
 _FIRST_RADIUS = 0.3
 """Of the trust region. A larger one saves steps from a poor start, and overshoots more often."""

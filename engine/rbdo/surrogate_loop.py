@@ -11,10 +11,10 @@ from limen.engine.core.arrays import Array
 from limen.engine.methods.default_learner import fails_by_sign
 from limen.engine.methods.scripted import RunCache, Script
 from limen.engine.rbdo.enrichment import enrichment_points, improves, reoptimise
+from limen.engine.rbdo.evaluation import Evaluation
 from limen.engine.rbdo.gradient_tests import gradient_tests
 from limen.engine.rbdo.inverse_form import TargetPoint
 from limen.engine.rbdo.queries import run_search
-from limen.engine.rbdo.readings import Evaluation
 from limen.engine.rbdo.search import form_analyses, multistart, rank
 from limen.engine.rbdo.space import DesignSpace
 from limen.engine.rbdo.sqp import SqpResult

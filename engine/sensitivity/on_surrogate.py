@@ -8,7 +8,7 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.estimators.differences import CentralDifferences
 from limen.engine.estimators.form import find_design_point
-from limen.engine.estimators.mixture import Mixture, defended, find_modes
+from limen.engine.estimators.mixture import Mixture, defensive_mixture, find_modes
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.subset import run_subset_levels
 from limen.engine.inputs.joint import Inputs
@@ -60,10 +60,10 @@ def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator)
     pilot = drive(run_subset_levels(inputs.dimension, rng, 600, length=5), far_side)
     if not pilot.pf or not 0 < pf < 1:
         return {}
-    density = defended(find_modes(pilot.points, np.ones(len(pilot.points)), correlated=4))
+    density = defensive_mixture(find_modes(pilot.points, np.ones(len(pilot.points)), correlated=4))
     u, weights = density.draw(rng, _SAMPLES // 6)
     if (across := far_side(u) <= 0).any():
-        density = defended(find_modes(u[across], weights[across]))
+        density = defensive_mixture(find_modes(u[across], weights[across]))
     u, weights = (density if pilot.levels > 1 else Mixture.standard(inputs.dimension)).draw(rng, _SAMPLES)
     g = far_side(u)
     if not (across := g <= 0).any():

@@ -35,7 +35,7 @@ class Ledger:
 
     Attributes:
         calls: The good runs, by fidelity.
-        failures: The failed runs, by fidelity.
+        failed_runs: The failed runs, by fidelity.
         seconds: The time that the good runs took, by fidelity.
     """
 
@@ -45,7 +45,7 @@ class Ledger:
         self._stated, self._top = dict(costs), list(costs)[-1]
         self._prices = dict.fromkeys(costs, Pricing()) | dict(prices or {})
         self.calls = dict.fromkeys(costs, 0)
-        self.failures = dict.fromkeys(costs, 0)
+        self.failed_runs = dict.fromkeys(costs, 0)
         self.seconds = dict.fromkeys(costs, 0.0)
         self._weights = {name: np.zeros(3) for name in costs}
         self._timings: dict[tuple[str, int], list[float]] = {}
@@ -58,7 +58,7 @@ class Ledger:
             here = own & (runs.fidelity == name)
             good = here & ok
             self.calls[name] += int(good.sum())
-            self.failures[name] += int(np.sum(here & ~ok))
+            self.failed_runs[name] += int(np.sum(here & ~ok))
             self.seconds[name] += float(runs.seconds[good].sum())
             weights = np.broadcast_to(self._prices[name].weight(runs.controls), len(runs))
             self._weights[name] += np.bincount(order[good], weights[good], 3)
@@ -101,7 +101,7 @@ class Ledger:
     @property
     def failed_calls(self) -> int:
         """The failed runs of every fidelity."""
-        return sum(self.failures.values())
+        return sum(self.failed_runs.values())
 
 
 def _ratio(own: list[float] | None, base: list[float] | None) -> float:

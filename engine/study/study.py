@@ -18,13 +18,14 @@ from limen.engine.inputs.marginal import Marginal
 from limen.engine.inputs.nataf import normal_correlation
 from limen.engine.models.evaluation import Evaluator
 from limen.engine.models.fingerprint.parts import fingerprint_of
+from limen.engine.study.correlation import read_correlation
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.mesh import default_controls, variables_taken
 from limen.engine.study.method_options.table import read_method
 from limen.engine.study.monotonicity import read_monotonicity
-from limen.engine.study.variables import read_correlation, read_variables
+from limen.engine.study.variables import read_variables
 
 SYSTEMS = ("series", "parallel")
 """The values of ``system``."""

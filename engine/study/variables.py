@@ -1,13 +1,13 @@
 """The study's variables and their correlations, checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from limen.engine.core import limits
-from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.validation import check_choice, check_keys, finite_number, located, respelt, spelling
 from limen.engine.formula.parser import NAME
 from limen.engine.inputs.families import FAMILIES
@@ -70,10 +70,10 @@ def _variable(key: str, value: Any) -> Marginal | float:
         marginal = _from_table(respelt_variable(value)) if isinstance(value, Mapping) else from_scipy(value)
         if marginal and not np.all(np.abs(marginal.from_standard(np.array([-3.0, 3.0]))) < _LARGEST):
             raise InputError(f"its values reach beyond {_LARGEST:g}, which is too large to compute with.")
-    return marginal or finite_number(key, _unquoted(value))
+    return marginal or finite_number(key, unquoted(value))
 
 
-def _unquoted(value: Any) -> Any:
+def unquoted(value: Any) -> Any:
     """A number that was typed in quotes, as a number."""
     with suppress(ValueError):
         return float(value) if isinstance(value, str) else value
@@ -96,7 +96,7 @@ def respelt_variable(table: Mapping[str, Any]) -> dict[str, Any]:
     spelt = respelt(table, ["distribution"], KEY_ALIASES)
     if "distribution" in spelt:
         spelt["distribution"] = spelling(spelt["distribution"], FAMILIES, _FAMILY_ALIASES)
-    return {key: _unquoted(value) for key, value in respelt(spelt, *_vocabulary(spelt)).items()}
+    return {key: unquoted(value) for key, value in respelt(spelt, *_vocabulary(spelt)).items()}
 
 
 def _from_table(table: dict[str, Any]) -> Marginal:
@@ -106,27 +106,3 @@ def _from_table(table: dict[str, Any]) -> Marginal:
     name = table.pop("distribution")
     check_choice("distribution", name, FAMILIES)
     return FAMILIES[name](**table)
-
-
-def read_correlation(correlation: Any, random: Sequence[str]) -> dict[tuple[str, str], float]:
-    """Pearson correlations, from ``{("a", "b"): 0.5}`` or a study file's ``[["a", "b", 0.5]]``."""
-    rows = correlation
-    if isinstance(correlation, Mapping):
-        rows = [[*pair, r] if isinstance(pair, tuple) else [pair, r] for pair, r in correlation.items()]
-    if not isinstance(rows, list | tuple):
-        rows = [rows]
-    pairs: dict[tuple[str, str], float] = {}
-    known = set(random)
-    for row in rows:
-        if not isinstance(row, list | tuple) or len(row) != 3:
-            raise InputError(f"{quoted(row)} should be two variables and a number, as in ['a', 'b', 0.5].")
-        a, b, value = row
-        for name in (a, b):
-            if not isinstance(name, str) or name not in known:
-                raise InputError(f"{quoted(name)} is not a random variable. {advice(name, random)}")
-        if a == b or (a, b) in pairs or (b, a) in pairs:
-            raise InputError(f"{quoted(row)} repeats a variable or an earlier pair.")
-        pairs[a, b] = value = finite_number(f"{a}-{b}", _unquoted(value))
-        if not -1 < value < 1:
-            raise InputError(f"{a}-{b} = {value:g} should lie strictly between -1 and 1.")
-    return pairs

@@ -59,7 +59,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Blend:
+class ModelAverage:
     """The members' weighted average, as one ``FullPosterior``.
 
     Its mean is m = Σ wₖ mₖ and its variance Σ wₖ (sₖ² + (mₖ - m)²), so disagreement counts as variance.
@@ -146,7 +146,7 @@ class Ensemble:
     def __init__(self, inputs: Inputs, output: str, signed: bool) -> None:
         self._names, self._output = inputs.names, output
         self.candidates = candidates(inputs, signed)
-        self._last: Blend | None = None
+        self._last: ModelAverage | None = None
         self._count = 0
         self.log_evidence = -np.inf
         """Of the best model at the last fit."""
@@ -154,7 +154,7 @@ class Ensemble:
     def fit(self, runs: Runs) -> FullPosterior:
         return self.fit_values(runs.points(self._names), runs.output(self._output))
 
-    def fit_values(self, x: Array, y: Array, noise: Array | None = None) -> Blend:
+    def fit_values(self, x: Array, y: Array, noise: Array | None = None) -> ModelAverage:
         """The average given physical points ``x`` (n, d) and outputs ``y`` (n,).
 
         ``noise`` (n,) holds the standard deviations of ``y``, where they are known.
@@ -181,7 +181,7 @@ class Ensemble:
             candidate.refit_at = len(y) * growth if gap > _SKIP_GAP else 0
         weights = np.exp(-gaps)
         kept = [i for i in np.argsort(gaps)[:_MOST_MEMBERS] if weights[i] >= LEAST_WEIGHT]
-        self._last = Blend([Member(weights[i] / weights[kept].sum(), *fitted[i][1:]) for i in kept])
+        self._last = ModelAverage([Member(weights[i] / weights[kept].sum(), *fitted[i][1:]) for i in kept])
         self._count = len(y)
         return self._last
 

@@ -5,7 +5,7 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.surrogates.active_subspace import active_subspace
-from limen.engine.surrogates.ensemble import Blend, CandidateModel, Ensemble
+from limen.engine.surrogates.ensemble import CandidateModel, Ensemble, ModelAverage
 from limen.engine.surrogates.piecewise.weighting import PiecewiseCandidate
 from limen.engine.surrogates.scaling import LinearScaling, ScoreScaling
 from limen.engine.surrogates.warps import Identity, compression
@@ -36,7 +36,7 @@ class WideningEnsemble(Ensemble):
         smooth = self.fit_values(x, y)
         return self._piecewise.join(smooth, self.log_evidence, x, y)
 
-    def _update_active_subspace(self, fitted: Blend, x: Array) -> None:
+    def _update_active_subspace(self, fitted: ModelAverage, x: Array) -> None:
         subspace = active_subspace(ScoreScaling(self._inputs), fitted, x, LinearScaling(self._inputs).spread)
         for old in self._subspace_models:
             self.candidates.remove(old)

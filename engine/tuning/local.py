@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from limen.engine.core.tuning import FIRST_CUT, REDUCTION, Config, Objective, Range, Search, Trial
+from limen.engine.core.tuning import FIRST_CUT, REDUCTION, Config, Objective, Range, Trial, TuningProblem
 from limen.engine.tuning.record import Record
 
 _RANDOM_TRIALS = 5
@@ -31,7 +31,7 @@ def losses(objective: Objective, config: Config) -> Iterator[float]:
         return
 
 
-def distributions(search: Search) -> dict[str, Any]:
+def distributions(search: TuningProblem) -> dict[str, Any]:
     """The search space as Optuna's distributions, by setting."""
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
@@ -45,7 +45,7 @@ def distributions(search: Search) -> dict[str, Any]:
     return {key: of(values) for key, values in search.space.items()}
 
 
-def sampler(search: Search, done: int) -> Any:
+def sampler(search: TuningProblem, done: int) -> Any:
     """Optuna's Gaussian-process sampler.
 
     Its seed depends on the trials ``done``, so that a resumed search does not draw its first points again.
@@ -77,14 +77,14 @@ class LocalTuner:
     bayesian: bool = True
     """False gives random search, as a baseline."""
 
-    def run(self, search: Search, folder: Path | None) -> list[Trial]:
+    def run(self, search: TuningProblem, folder: Path | None) -> list[Trial]:
         record = Record(search, folder)
         if len(record.trials) < search.trials:
             with quiet_optuna():
                 self._continue(search, record)
         return record.trials
 
-    def _continue(self, search: Search, record: Record) -> None:
+    def _continue(self, search: TuningProblem, record: Record) -> None:
         import optuna
 
         space, done = distributions(search), len(record.trials)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from limen.engine.core.files import write_json
-from limen.engine.core.tuning import Search, Trial
+from limen.engine.core.tuning import Trial, TuningProblem
 
 
 class Record:
@@ -15,7 +15,7 @@ class Record:
     Trials cost no solver runs, so a record that cannot be read or written never stops a study.
     """
 
-    def __init__(self, search: Search, folder: Path | None) -> None:
+    def __init__(self, search: TuningProblem, folder: Path | None) -> None:
         self._path = None if folder is None else folder / search.name / "trials.json"
         self.trials: list[Trial] = []
         if self._path is not None and self._path.exists():

@@ -11,7 +11,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
-from limen.engine.core.tuning import Config, Objective, Range, Search, Tuner
+from limen.engine.core.tuning import Config, Objective, Range, Tuner, TuningProblem
 
 _PAYS = 10
 """Left to itself, a study tunes once its solver runs have taken this many times as long as a search."""
@@ -66,7 +66,7 @@ class Tuning:
         for array in data:
             digest.update(np.ascontiguousarray(array).tobytes())
         name = f"{re.sub(r'[^A-Za-z0-9]+', '-', title)[:60]}-{digest.hexdigest()[:10]}"
-        search = Search(name, space, default, objective, self.trials, self.seed)
+        search = TuningProblem(name, space, default, objective, self.trials, self.seed)
         trials = self.tuner.run(search, None if self.folder is None else self.folder / "tuning")
         whole = [trial for trial in trials if len(trial.losses) >= steps]
         best = min(whole, key=lambda trial: trial.loss, default=None)

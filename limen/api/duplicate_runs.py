@@ -9,7 +9,7 @@ from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
 
 
-def unseen(offered: Runs, stored: Runs, study: Study) -> Runs:
+def new_runs(offered: Runs, stored: Runs, study: Study) -> Runs:
     """The offered runs that are new. One that contradicts a stored result is an error."""
     stored = _without_refuted_points(stored, study)
     both = Runs.join([stored, offered])

@@ -10,7 +10,7 @@ from limen.engine.core.errors import InputError
 from limen.engine.core.validation import located
 from limen.engine.extremes.agreement import mismatches, paired
 from limen.engine.extremes.blocks import Blocks, block_maxima
-from limen.engine.extremes.doubts import doubts
+from limen.engine.extremes.diagnostics import record_warnings
 from limen.engine.extremes.fit import LEAST_MAXIMA, fit_gev
 from limen.engine.tables.series import Hints, read_series
 from limen.results.extremes import ExtremesAnalysis
@@ -42,7 +42,7 @@ def analyse(
         _require_enough(blocks, coverage)
         fit = fit_gev(blocks.maxima[blocks.used], blocks.coverage[blocks.used])
     return ExtremesAnalysis(
-        series, blocks, fit, periods, years, None, [*notes, *doubts(blocks, fit, max(periods))]
+        series, blocks, fit, periods, years, None, [*notes, *record_warnings(blocks, fit, max(periods))]
     )
 
 

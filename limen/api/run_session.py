@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from limen.actors.retesting import repeats_due
-from limen.api.duplicate_runs import unseen
+from limen.api.duplicate_runs import new_runs
 from limen.api.result import Result
 from limen.api.samples import place_of, read_samples
 from limen.engine.core.errors import InputError, quoted
@@ -25,7 +25,7 @@ from limen.engine.core.validation import located
 from limen.engine.diagnostics import solver_warnings
 from limen.engine.diagnostics.repeats import repeat_warnings
 from limen.engine.diagnostics.rounding import rounding_warnings
-from limen.engine.methods.published.mesh_refinement.neglect import neglected_bounds
+from limen.engine.methods.published.mesh_refinement.mesh_error_warning import mesh_error_warnings
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.solver_changes import admit_solvers
@@ -87,7 +87,7 @@ class RunSession:
         standing = [*solver_warnings(self.study, runs, outcome.estimate.pf), *standing]
         data = outcome_fields(self.study, outcome, self.ledger) | {
             "imported": _imported(runs),
-            "warnings": [*outcome.warnings, *neglected_bounds(self.study), *self.warnings, *standing],
+            "warnings": [*outcome.warnings, *mesh_error_warnings(self.study), *self.warnings, *standing],
             "seed": self.seed,
             "seconds": time.monotonic() - self.started,
         }
@@ -136,7 +136,7 @@ def open_session(
         if offered is not None:
             solvers = np.array([study.fingerprints[name] for name in offered.fidelity], dtype=object)
             with located(place_of(samples)):
-                offered = unseen(replace(offered, solver=solvers), stored, study)
+                offered = new_runs(replace(offered, solver=solvers), stored, study)
         seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
         manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
         ledger, answer = ledger_of(study, stored), folder.result()

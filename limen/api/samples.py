@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from limen.api.duplicate_runs import unseen
+from limen.api.duplicate_runs import new_runs
 from limen.api.table_rows import Rows
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice
@@ -70,7 +70,7 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
 def are_unseen(offered: Runs, stored: Runs, study: Study) -> Array:
     """Marks the ``offered`` runs that repeat neither a ``stored`` run nor an earlier one of their own."""
     numbered = replace(offered, attempt=np.arange(len(offered)))
-    return np.isin(numbered.attempt, unseen(numbered, stored, study).attempt)
+    return np.isin(numbered.attempt, new_runs(numbered, stored, study).attempt)
 
 
 def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:

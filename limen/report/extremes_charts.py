@@ -42,7 +42,7 @@ def _return_levels(analysis: ExtremesAnalysis, label: str) -> Chart:
 
 def _quantiles(analysis: ExtremesAnalysis, label: str) -> Chart:
     maxima = np.sort(analysis.fit.likelihood.maxima)
-    fitted = analysis.fit.law.at(plotting_positions(len(maxima)))
+    fitted = analysis.fit.distribution.at(plotting_positions(len(maxima)))
     series = [Series("line", fitted[[0, -1]], fitted[[0, -1]], GREY), Series("dots", fitted, maxima, BLUE)]
     caption = "The sorted maxima against the law's quantiles. If it fits, all but the last few hug the line."
     return Chart("Q-Q plot", caption, Axis("quantile of the fitted law"), Axis(label), series)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from limen.engine.core.arrays import Array
-from limen.engine.rbdo.readings import BEYOND
+from limen.engine.rbdo.evaluation import BETA_RANGE
 from limen.engine.study.design import Design
 from limen.report.chart import BLUE, GREY, LEVELS, RED, Axis, Chart, Series, pieces
 from limen.results.optimum import OptimumData
@@ -65,7 +65,7 @@ def objective(optimum: OptimumData) -> Chart:
 
 def _reliability(runs: Array, betas: Mapping[str, Array], targets: set[float]) -> Chart:
     shown = np.nan_to_num(np.r_[np.concatenate(list(betas.values())), list(targets)], nan=max(targets))
-    limits = (max(shown.min(), -BEYOND) - 0.3, min(shown.max(), max(targets) + BEYOND) + 0.3)
+    limits = (max(shown.min(), -BETA_RANGE) - 0.3, min(shown.max(), max(targets) + BETA_RANGE) + 0.3)
     caption = "FORM's β at each step. Away from its target it is an extrapolation, and may leave the chart."
     series = [_levels(runs, targets, "target"), *_lines(runs, betas)]
     return Chart("Reliability", caption, _RUNS, Axis("β", limits=limits), series)

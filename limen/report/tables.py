@@ -89,7 +89,9 @@ def spending(work: FolderContents) -> Table:
     for name, calls in ledger.calls.items():
         here = runs.fidelity == name
         seconds, imported = float(runs.seconds[here & ~brought].sum()), int(np.sum(here & brought & runs.ok))
-        rows.append([name, calls, ledger.failures[name], imported, ledger.cost_of(name), duration(seconds)])
+        rows.append(
+            [name, calls, ledger.failed_runs[name], imported, ledger.cost_of(name), duration(seconds)]
+        )
     return capped(["fidelity", "calls", "failed", "imported", "cost", "solver time"], rows)
 
 

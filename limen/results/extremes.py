@@ -38,7 +38,7 @@ class ExtremesAnalysis:
         regular = self.fit.covariance is not None
         return {
             "years": years,
-            "level": float(quantity(self.fit.law)),
+            "level": float(quantity(self.fit.distribution)),
             "interval": self.fit.profile_interval(quantity),
             "delta_interval": self.fit.delta_interval(quantity) if regular else None,
             "standard_error": self.fit.standard_error(quantity),
@@ -56,10 +56,10 @@ class ExtremesAnalysis:
             "last": _moment(series.clock[-1]),
             "block_months": blocks.months,
             "blocks_used": int(blocks.used.sum()),
-            "parameters": _parameters(fit.law),
+            "parameters": _parameters(fit.distribution),
             "standard_errors": {name: fit.standard_error(attrgetter(name)) for name in PARAMETERS},
             "return_levels": levels,
-            "variable": _variable(series.name, fit.law.over(self.years * blocks.a_year), self.years),
+            "variable": _variable(series.name, fit.distribution.over(self.years * blocks.a_year), self.years),
             "comparison": self.pairs and self.pairs.statistics(),
             "converged": fit.covariance is not None
             and all(np.isfinite(own["interval"]).all() for own in levels),

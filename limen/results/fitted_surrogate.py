@@ -13,7 +13,7 @@ from limen.engine.core.errors import InputError
 from limen.engine.core.method import UNASKED, Method, Outcome
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
-from limen.engine.core.tuning import Search, Trial
+from limen.engine.core.tuning import Trial, TuningProblem
 from limen.engine.methods.context import Context
 from limen.engine.methods.registry import build_method
 from limen.engine.store.ledger import Ledger
@@ -92,7 +92,7 @@ def informed_method(study: Study, stored: Runs, context: Context) -> Method:
 class _NoSearch:
     """A look at a folder must not start a search that takes as long as the study's own."""
 
-    def run(self, search: Search, folder: Path | None) -> list[Trial]:
+    def run(self, search: TuningProblem, folder: Path | None) -> list[Trial]:
         return [Trial(search.default, ())]
 
 

@@ -20,7 +20,7 @@ from limen.engine.learning.exploration.geometry import (
 )
 from limen.engine.learning.exploration.greedy_cover import CoverOptions, greedy_cover
 
-UNPROBED = float(ndtr(-REACH_WITHOUT_FAILURE))
+SMALLEST_BOUND = float(ndtr(-REACH_WITHOUT_FAILURE))
 """Where no failure is found, the axis cover vouches for no smaller a probability than this."""
 _OBLIQUE_DIRECTIONS = 200
 """Together they are worth one axis. This many measure a run's share of them to half a percent."""
@@ -34,7 +34,7 @@ _EXTREME = 0.7
 """In reaches. A variable is extreme from here, a little short of where a crash is held against it."""
 
 
-def at_once(dimension: int, explained: bool) -> int:
+def axis_group_size(dimension: int, explained: bool) -> int:
     """How many variables one run of the axis cover takes to their extremes: a sixth, and at least two.
 
     A lone value cannot say which of many variables moved it. Where gradients or a cheaper model have

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture
 from limen.engine.learning.assessment import Assessment
-from limen.engine.learning.exploration.axis_cover import at_once, axis_cover_points
+from limen.engine.learning.exploration.axis_cover import axis_cover_points, axis_group_size
 from limen.engine.learning.exploration.geometry import VisitedPoints, reach_of, unit_vectors
 from limen.engine.learning.exploration.half_space_cover import HalfSpaceCover
 from limen.engine.learning.exploration.limit_state_verification import modes_to_verify, verification_points
@@ -47,7 +47,7 @@ class HiddenModeSearch:
     Attributes:
         study: The problem.
         seed: The study's.
-        explained: Whether gradients or a cheaper model tell each variable's part (see ``at_once``).
+        explained: Whether gradients or a cheaper model tell each variable's part (see ``axis_group_size``).
         thorough: Whether the search is thorough even if the output looks simple.
     """
 
@@ -73,7 +73,7 @@ class HiddenModeSearch:
                 return points
 
         pf = assessment.pf if assessment.failure_predicted else 0.0
-        group_size = at_once(dimension, self.explained)
+        group_size = axis_group_size(dimension, self.explained)
         points = axis_cover_points(pf, safe, visited, count=count, group_size=group_size, seed=self.seed)
         if len(points) >= count or not (settled and assessment.failure_predicted):
             return points

@@ -87,7 +87,7 @@ def failure_confirmation_point(study: Study, assessment: Assessment, history: Hi
 
     It is (0, d) if there is none, if a run has already shown failure, or if one has been made there.
     """
-    point, states = assessment.survey.likeliest_failure, assessment.margin.limit_states
+    point, states = assessment.summary.likeliest_failure, assessment.margin.limit_states
     if not len(point):
         return point
     failure_observed = np.any(history.observed_margins(states.expressions, point[0]) <= 0)

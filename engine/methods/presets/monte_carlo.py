@@ -4,7 +4,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.method import Method, Outcome
-from limen.engine.estimators.monte_carlo import monte_carlo, tally
+from limen.engine.estimators.monte_carlo import binomial_estimate, monte_carlo
 from limen.engine.estimators.protocol import Search, reduced
 from limen.engine.methods.context import Context
 from limen.engine.methods.direct import Direct
@@ -30,7 +30,7 @@ def _search(study: Study, options: MonteCarloOptions, rng: np.random.Generator) 
     system = yield from reduced(search, count)
     each = zip(states.expressions, counts.tolist(), strict=True)
     own = {
-        name: Outcome(tally(failed, unknown, total, options.tolerance))
+        name: Outcome(binomial_estimate(failed, unknown, total, options.tolerance))
         for name, (failed, unknown, total) in each
     }
     return Outcome(system, own if len(own) > 1 else {})

@@ -19,7 +19,7 @@ from limen.engine.models.processes.stderr import listener, tail, with_stream
 from limen.engine.models.python.calls import Caller, loading
 from limen.engine.models.python.shared_files import Sharing
 from limen.engine.models.serialization import pickled
-from limen.engine.models.solver import CannotRun, Completed, RunFailed, Solver, failure_text
+from limen.engine.models.solver import CannotRun, Completed, RunFailed, Solver, crash_text
 
 _SERVE = (
     f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as solver; solver.serve(int(sys.argv[1]))"
@@ -124,4 +124,4 @@ def serve(descriptor: int) -> None:
         except RunFailed as failure:
             reply = failure
         except (Exception, SystemExit) as error:
-            reply = RunFailed(ERROR, failure_text(error))
+            reply = RunFailed(ERROR, crash_text(error))

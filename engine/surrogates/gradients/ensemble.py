@@ -9,7 +9,7 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.models.derivatives import gradients
-from limen.engine.surrogates.ensemble import LEAST_WEIGHT, MOST_TEMPERING, Blend, Ensemble, Member
+from limen.engine.surrogates.ensemble import LEAST_WEIGHT, MOST_TEMPERING, Ensemble, Member, ModelAverage
 from limen.engine.surrogates.gradients.fitting import GradientFitter, thinned
 from limen.engine.surrogates.gradients.prior import Observations
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
@@ -71,7 +71,7 @@ class GradientEnsemble:
         self.helps = _leave_one_out_loss(enhanced, y) <= _leave_one_out_loss(plain, y)
         return enhanced if self.helps else plain
 
-    def _enhanced(self, x: Array, y: Array, derivatives: Array) -> Blend:
+    def _enhanced(self, x: Array, y: Array, derivatives: Array) -> ModelAverage:
         # The same derivatives for every model, so that their evidence compares.
         derivatives = thinned(
             Observations(x, np.column_stack([y, derivatives])), _MOST_DERIVATIVES, _LEAST_GRADIENTS
@@ -97,7 +97,7 @@ class GradientEnsemble:
             model.refit_at = _GROWTH * len(y) if gap > _SKIP_GAP else 0
         weights = np.exp(-MOST_TEMPERING * gaps)
         kept = np.flatnonzero(weights >= LEAST_WEIGHT)
-        return Blend([Member(weights[i] / weights[kept].sum(), *members[i]) for i in kept])
+        return ModelAverage([Member(weights[i] / weights[kept].sum(), *members[i]) for i in kept])
 
 
 def _leave_one_out_loss(posterior: FullPosterior, y: Array) -> float:

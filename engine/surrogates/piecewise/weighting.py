@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
-from limen.engine.surrogates.ensemble import Blend, Member, tempering
+from limen.engine.surrogates.ensemble import Member, ModelAverage, tempering
 from limen.engine.surrogates.piecewise.fitting import SURPRISE, PiecewiseFitter
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
 from limen.engine.surrogates.warps import Identity, WarpMaker, logarithm
@@ -43,7 +43,7 @@ class PiecewiseCandidate:
         self._last: Member | None = None
         self._seen = self._confirmations = 0
 
-    def join(self, smooth: Blend, log_evidence: float, x: Array, y: Array) -> Blend:
+    def join(self, smooth: ModelAverage, log_evidence: float, x: Array, y: Array) -> ModelAverage:
         """The average of the piecewise model and ``smooth``, or ``smooth`` itself without a decisive win.
 
         Args:
@@ -58,9 +58,9 @@ class PiecewiseCandidate:
             return smooth
         rest = max(1 - self._last.weight, 0.5 ** (1 + self._confirmations / _HALVING))
         if rest < _NO_WEIGHT:
-            return Blend([replace(self._last, weight=1.0)])
+            return ModelAverage([replace(self._last, weight=1.0)])
         others = [replace(member, weight=rest * member.weight) for member in smooth.members]
-        return Blend([replace(self._last, weight=1 - rest), *others])
+        return ModelAverage([replace(self._last, weight=1 - rest), *others])
 
     def _count_confirmations(self, x: Array, y: Array) -> None:
         if self._last is None:

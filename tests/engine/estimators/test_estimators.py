@@ -9,11 +9,11 @@ from limen.engine.estimators.chains import run_chains
 from limen.engine.estimators.differences import CentralDifferences
 from limen.engine.estimators.form import find_design_points
 from limen.engine.estimators.importance import importance_sampling
-from limen.engine.estimators.mixture import defended, find_modes
-from limen.engine.estimators.planes import beyond_all, beyond_any
+from limen.engine.estimators.mixture import defensive_mixture, find_modes
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.sorm import curvatures, second_order
 from limen.engine.estimators.subset import subset_simulation
+from limen.engine.estimators.system_form import parallel_system_pf, series_system_pf
 
 SAMPLERS = {
     "conditional": lambda d, rng: subset_simulation(d, rng, 0.1, 1000, "conditional", 10**7),
@@ -62,7 +62,7 @@ def test_modes_are_found_and_their_weights_integrate_to_one():
     points[:, 0] += np.repeat([4, 4, -4], 300)
     modes = find_modes(points, np.ones(900))
     assert sorted(modes.shares) == pytest.approx([1 / 3, 2 / 3])
-    assert defended(modes).draw(rng, 100_000)[1].mean() == pytest.approx(1, rel=0.05)
+    assert defensive_mixture(modes).draw(rng, 100_000)[1].mean() == pytest.approx(1, rel=0.05)
 
 
 def design_points(margin, dimension=2, starts=3):
@@ -107,6 +107,6 @@ def test_sorm_on_a_paraboloid(sign):
 
 def test_independent_planes():
     tails, betas = ndtr([-4.0, -5.0, -4.5]), np.array([4.0, 5.0, 4.5])
-    assert beyond_all(np.eye(3), betas) == pytest.approx(tails.prod(), rel=1e-3, abs=0)
-    assert beyond_any(np.eye(3), betas) == pytest.approx(1 - np.prod(1 - tails), rel=1e-3)
-    assert beyond_any(np.array([[1.0], [1.0]]), betas[:2]) == pytest.approx(tails[0], rel=1e-3)
+    assert parallel_system_pf(np.eye(3), betas) == pytest.approx(tails.prod(), rel=1e-3, abs=0)
+    assert series_system_pf(np.eye(3), betas) == pytest.approx(1 - np.prod(1 - tails), rel=1e-3)
+    assert series_system_pf(np.array([[1.0], [1.0]]), betas[:2]) == pytest.approx(tails[0], rel=1e-3)

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from limen.engine.extremes.agreement import mismatches, paired
 from limen.engine.extremes.blocks import block_maxima
-from limen.engine.extremes.doubts import doubts
+from limen.engine.extremes.diagnostics import record_warnings
 from limen.engine.extremes.fit import fit_gev
 from limen.engine.extremes.gev import Gev
 from limen.engine.tables.dated_series import DatedSeries
@@ -60,7 +60,7 @@ def test_the_fit_is_scipys_in_any_unit(shape):
 
 def test_the_delta_method_in_the_textbook_parameters():
     fit = fit_gev(maxima := sample(0.1))
-    _, scale, shape = centre = parameters(fit.law)
+    _, scale, shape = centre = parameters(fit.distribution)
     steps = 1e-4 * np.eye(3)
     information = [
         [
@@ -75,7 +75,7 @@ def test_the_delta_method_in_the_textbook_parameters():
     errors = [fit.standard_error(attrgetter(name)) for name in ("location", "scale", "shape")]
     assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
     half = 1.96 * np.sqrt(gradient @ covariance @ gradient)
-    assert fit.delta_interval(HUNDRED_YEARS) - HUNDRED_YEARS(fit.law) == pytest.approx(
+    assert fit.delta_interval(HUNDRED_YEARS) - HUNDRED_YEARS(fit.distribution) == pytest.approx(
         [-half, half], rel=1e-3
     )
 
@@ -83,7 +83,7 @@ def test_the_delta_method_in_the_textbook_parameters():
 def test_the_profile_interval_ends_where_the_likelihood_ratio_test_rejects():
     fit = fit_gev(maxima := sample(0.1))
     low, high = fit.profile_interval(HUNDRED_YEARS)
-    assert low < HUNDRED_YEARS(fit.law) < high
+    assert low < HUNDRED_YEARS(fit.distribution) < high
     for level in (low, high):
 
         def at_level(point, level=level):
@@ -91,7 +91,7 @@ def test_the_profile_interval_ends_where_the_likelihood_ratio_test_rejects():
             return loss(maxima, location, (level - location) / stats.genextreme.ppf(0.99, -shape), shape)
 
         least = optimize.minimize(at_level, [5, 0.1], method="Nelder-Mead").fun
-        assert 2 * (least - loss(maxima, *parameters(fit.law))) == pytest.approx(3.8415, abs=2e-3)
+        assert 2 * (least - loss(maxima, *parameters(fit.distribution))) == pytest.approx(3.8415, abs=2e-3)
 
 
 def test_partly_observed_blocks_give_the_distribution_of_whole_ones():
@@ -124,7 +124,9 @@ def test_maxima_that_are_already_yearly_are_complete():
 
 def warned(maxima, months=12, period=50):
     dates = np.datetime64("1950-01") + months * np.arange(len(maxima))
-    return " ".join(doubts(block_maxima(series(dates, maxima), months, 1, 0.8), fit_gev(maxima), period))
+    return " ".join(
+        record_warnings(block_maxima(series(dates, maxima), months, 1, 0.8), fit_gev(maxima), period)
+    )
 
 
 @pytest.mark.parametrize(
@@ -152,7 +154,7 @@ def test_a_storm_in_a_block_that_is_left_out_is_reported():
     days = span("1980-01-01", "2010-01-10")
     values = np.r_[np.random.default_rng(0).gumbel(size=len(days) - 1), 20]
     blocks = block_maxima(series(days, values), 12, 1, 0.8)
-    found = " ".join(doubts(blocks, fit_gev(blocks.maxima[blocks.used]), 50))
+    found = " ".join(record_warnings(blocks, fit_gev(blocks.maxima[blocks.used]), 50))
     assert "from 2010-01 is left out but reached 20" in found
 
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 import limen
 from limen.engine.core.runs import Runs
-from limen.engine.learning.fidelity_allocation import removals
+from limen.engine.learning.fidelity_allocation import error_reduction_by_level
 from limen.engine.models.evaluation import Task
 from limen.engine.store.ledger import Ledger
 from limen.engine.surrogates.co_kriging.surrogate import CoKriging
@@ -116,6 +116,8 @@ def test_one_pause_does_not_make_derivatives_very_expensive(plain, slow, multipl
 
 def test_a_small_shared_error_outweighs_a_large_local_one():
     """Over n points, a run removes 1/n of independent errors and the whole of a common one."""
-    removed = removals({"local": 9 * np.eye(100), "shared": np.ones((100, 100))}, np.full(100, 0.01), 1)
+    removed = error_reduction_by_level(
+        {"local": 9 * np.eye(100), "shared": np.ones((100, 100))}, np.full(100, 0.01), 1
+    )
     assert removed["local"] == pytest.approx(0.0009 / 1.09 + 0.009)
     assert removed["shared"] == pytest.approx(1 / 1.09 + 0.1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import limen
-from limen.engine.core.tuning import Range, Search
+from limen.engine.core.tuning import Range, TuningProblem
 from limen.engine.surrogates.validation import scores
 from limen.engine.tuning.kriging import DEFAULT, CrossValidation, space
 from limen.engine.tuning.local import LocalTuner
@@ -30,7 +30,7 @@ def bowl(calls):
         for _ in range(9):
             yield 1 + (config["x"] - 0.3) ** 2
 
-    return Search("bowl", {"x": Range(-2.0, 2.0)}, {"x": -1.0}, objective, 11, 0)
+    return TuningProblem("bowl", {"x": Range(-2.0, 2.0)}, {"x": -1.0}, objective, 11, 0)
 
 
 def test_a_search_finds_the_minimum_stops_poor_trials_and_resumes():

@@ -14,7 +14,7 @@ from limen.engine.core.keywords import Sampler
 from limen.engine.core.runs import Runs
 from limen.engine.estimators.protocol import Z95, drive
 from limen.engine.estimators.subset import SubsetLevels, none_found, run_subset_levels, subset_simulation
-from limen.engine.learning.exploration.axis_cover import UNPROBED
+from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.study.study import Study
@@ -121,7 +121,7 @@ class SurrogateProbability:
             found = drive(search, self.predicted)
         assert found.interval is not None
         if not (pf := found.pf):
-            high = max(found.interval[1], UNPROBED, factors[1] if not self.pilot_pf else 0)
+            high = max(found.interval[1], SMALLEST_BOUND, factors[1] if not self.pilot_pf else 0)
             return replace(found, interval=(0.0, min(high, 1.0)))
         down, up = (
             math.hypot(math.log(max(end, 1e-300) / pf), math.log(max(factor, 1e-300)))

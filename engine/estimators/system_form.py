@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from limen.engine.core.arrays import Array
 
 
-def beyond_all(alphas: Array, betas: Array) -> float:
+def parallel_system_pf(alphas: Array, betas: Array) -> float:
     """A parallel system's failure probability, Φₖ(-β; α αᵀ), given ``alphas`` (k, d) and ``betas`` (k,)."""
     if len(betas) == 1:
         return float(ndtr(-betas[0]))
@@ -18,7 +18,7 @@ def beyond_all(alphas: Array, betas: Array) -> float:
     return float(np.clip(distribution.cdf(-betas), 0, 1))
 
 
-def beyond_any(alphas: Array, betas: Array) -> float:
+def series_system_pf(alphas: Array, betas: Array) -> float:
     """The failure probability of a series system, given ``alphas`` (k, d) and ``betas`` (k,).
 
     It is Σₖ P(k fails, and no likelier one does). Each term is small, and so keeps its digits.
@@ -26,5 +26,5 @@ def beyond_any(alphas: Array, betas: Array) -> float:
     order, total = np.argsort(betas), 0.0
     for count in range(1, len(order) + 1):
         signs = np.r_[-np.ones(count - 1), 1.0]
-        total += beyond_all(alphas[order[:count]] * signs[:, None], betas[order[:count]] * signs)
+        total += parallel_system_pf(alphas[order[:count]] * signs[:, None], betas[order[:count]] * signs)
     return min(total, 1.0)

@@ -17,13 +17,13 @@ _EXTRAPOLATION = 4
 """A return period may be this many times the record. Further out, the shape's error governs the level."""
 
 
-def doubts(blocks: Blocks, fit: Fit, longest_period: float) -> list[str]:
+def record_warnings(blocks: Blocks, fit: Fit, longest_period: float) -> list[str]:
     """Warnings for the result. ``longest_period`` is the longest return period asked for, in years."""
     return [*_of_fit(fit), *_of_length(blocks, longest_period), *_of_gaps(blocks, fit), *_of_maxima(blocks)]
 
 
 def _of_fit(fit: Fit) -> Iterator[str]:
-    shape = float(fit.law.shape)
+    shape = float(fit.distribution.shape)
     if shape <= REGULAR_SHAPE:
         yield (
             f"The shape, {shape:.2f}, is irregular: at {REGULAR_SHAPE} or below the law ends just above the "
@@ -61,7 +61,7 @@ def _of_gaps(blocks: Blocks, fit: Fit) -> Iterator[str]:
             f"{left.sum()} of {len(left)} blocks are too incomplete and are left out. They start in "
             f"{', '.join(named)}{', ...' if left.sum() > 6 else ''}."
         )
-    high = left & (blocks.maxima > fit.law.return_level(10.0, blocks.a_year))
+    high = left & (blocks.maxima > fit.distribution.return_level(10.0, blocks.a_year))
     if high.any():
         i = int(np.argmax(np.where(high, blocks.maxima, -np.inf)))
         yield (

@@ -4,7 +4,7 @@ from limen.engine.bounds.enclosures import declares_bounds
 from limen.engine.study.study import Study
 
 
-def neglected_bounds(study: Study) -> tuple[str, ...]:
+def mesh_error_warnings(study: Study) -> tuple[str, ...]:
     """One warning if the study's method leaves the mesh error out of its interval, and otherwise none."""
     name = study.method.name
     bounded = study.top.mesh is not None or declares_bounds(study, study.top)

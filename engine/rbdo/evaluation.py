@@ -11,7 +11,7 @@ from limen.engine.rbdo.inverse_form import TargetPoint, inverse_form, reliabilit
 from limen.engine.rbdo.queries import Linearisation, Query, Search, in_lockstep
 from limen.engine.rbdo.space import DesignSpace, TrialDesign
 
-BEYOND = 3.0
+BETA_RANGE = 3.0
 """β is sought no further than this above its target: out there a solver's inputs may make no sense."""
 _BETA_TOLERANCE = 2e-3
 """A target counts as met this far short in β, which is the tolerance of the search for β."""
@@ -117,7 +117,7 @@ def _probabilistic_constraint(
     ria: bool,
 ) -> Search[tuple[Linearisation, TargetPoint] | None]:
     if ria:
-        mptp = yield from reliability_index(trial, state, start, least=-1.0, most=target + BEYOND)
+        mptp = yield from reliability_index(trial, state, start, least=-1.0, most=target + BETA_RANGE)
     else:
         mptp = yield from inverse_form(trial, state, target, start.direction if start else None)
     # A search that crashes stopped short cannot show that the target is met.
