@@ -21,6 +21,7 @@ from limen.engine.models.fingerprint.parts import fingerprint_of
 from limen.engine.study.correlation import read_correlation
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
+from limen.engine.study.labels import read_labels
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.mesh import default_controls, variables_taken
 from limen.engine.study.method_options.table import read_method
@@ -59,6 +60,8 @@ class Study:
         method: A method's name, or a table of ``name`` and that method's keys.
         design: The ``[design]`` table: what ``optimize`` may change, and to what end.
         name: What results and the report call the study.
+        description: What the study is about, for the report.
+        outputs: The ``unit`` and ``description`` of each output that has them.
 
     Raises:
         InputError: If an argument is wrong, or two do not fit together.
@@ -79,12 +82,15 @@ class Study:
         method: Mapping[str, Any] | str = "auto",
         design: Mapping[str, Any] | None = None,
         name: str = "study",
+        description: str = "",
+        outputs: Mapping[str, Mapping[str, str]] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name = {quoted(name)} should be text.")
         self.name = name
         check_choice("solver_failure", solver_failure, CRASH_POLICIES)
         self.solver_failure = solver_failure
+        variables, self.labels = read_labels(variables, outputs, description)
         self.variables = read_variables(variables)
         self.constants = {k: v for k, v in self.variables.items() if isinstance(v, float)}
         marginals = {k: v for k, v in self.variables.items() if isinstance(v, Marginal)}
@@ -193,7 +199,10 @@ class Study:
         """Plain data, in the shape of a study file."""
         return {
             "name": self.name,
-            "variables": {k: v if isinstance(v, float) else v.describe() for k, v in self.variables.items()},
+            **self.labels.describe(),
+            "variables": self.labels.labelled(
+                {k: v if isinstance(v, float) else v.describe() for k, v in self.variables.items()}
+            ),
             "correlation": [[a, b, r] for (a, b), r in self.correlation.items()],
             "fidelities": [fidelity.describe() for fidelity in self.fidelities],
             "limit_states": {name: e.text for name, e in self.limit_states.expressions.items()},
@@ -286,7 +295,8 @@ def changed(study: Study, **arguments: Any) -> Study:
     described = study.describe()
     own: dict[str, Any] = {"variables": study.variables, "fidelities": study.fidelities}
     own["method"] = described["method"] | study.components
-    return Study(**described | own | arguments)
+    merged = described | own | arguments
+    return Study(**merged | {"variables": study.labels.labelled(merged["variables"])})
 
 
 def _read_fidelities(model: Any, fidelities: Sequence[Fidelity]) -> tuple[Fidelity, ...]:
