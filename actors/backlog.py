@@ -6,9 +6,11 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from limen.actors.executor import Executor
 from limen.engine.core.arrays import Array
-from limen.engine.core.method import Request
+from limen.engine.core.method import UNASKED, Request
 from limen.engine.core.runs import LOST, Runs
 from limen.engine.models.evaluation import Task
 from limen.engine.store.ledger import Ledger
@@ -70,6 +72,21 @@ class Backlog:
         """Queue a request behind the others of its fidelity."""
         if len(request.tickets):
             self._queues[request.fidelity].append(_Entry(request, request.attempt))
+
+    def adopt(self, task: Task) -> bool:
+        """Count as running a task that an earlier process started, if this study could have started it."""
+        study = self._study
+        if study.fingerprints.get(task.fidelity) != task.solver or set(study.solver_names) - set(task.inputs):
+            return False
+        for name in set(study.evaluator(task.fidelity).takes) & set(study.constants):
+            if np.any(task.inputs[name] != study.constants[name]):
+                return False
+        points = np.empty((task.count, len(study.solver_inputs.names)))
+        for column, name in enumerate(study.solver_inputs.names):
+            points[:, column] = task.inputs[name]
+        request = Request(task.fidelity, points, np.full(task.count, UNASKED), task.controls)
+        self._running[task.name] = _Entry(request, task.attempt)
+        return True
 
     def dispatch(self, executor: Executor, held: Collection[str] = ()) -> None:
         """Start what can start, except at the fidelities that are ``held``."""

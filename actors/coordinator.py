@@ -18,6 +18,7 @@ from limen.engine.core.errors import InputError
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Method, Outcome, Request
 from limen.engine.core.runs import Runs
+from limen.engine.models.evaluation import Task
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 
@@ -36,7 +37,7 @@ class Coordinator:
     """Passes a method's requests to an executor, and stores every run before the method hears of it.
 
     With workers, the method runs in a second thread, so that a long fit never holds up the results. A
-    coordinator serves one call of ``run`` or ``evaluate``.
+    coordinator serves one call of ``run``, ``evaluate`` or ``recover``.
 
     Args:
         study: The study, which sets the budget and the retries.
@@ -63,6 +64,9 @@ class Coordinator:
         self._backlog, self._breaker = Backlog(study, ledger), CircuitBreaker(ledger)
         self._method_thread = ThreadPoolExecutor(1, thread_name_prefix="limen-method")
         self._answers: list[tuple[Runs, Array]] = []
+        self._unowned: set[str] = set()
+        """Recovered tasks that are only waited for: of another solver or constant, or stored already."""
+        self._stored_before: set[str] = set()
         self._worth_asking = True
         self._cut_short = ""
         self._failed_before = ledger.failed_calls if failed_before is None else failed_before
@@ -79,10 +83,25 @@ class Coordinator:
             self._complete(requests)
         return Runs.join([runs for runs, _ in self._answers])
 
+    def recover(self, stored: Runs) -> bool:
+        """Finish and store the tasks that an earlier process left under way. Returns whether there were any.
+
+        They are those of the executor's ``recovered()``, if it has that method. The method must be told their
+        runs with the ``stored`` ones, before it is asked: it would otherwise pay for points at or near them.
+        """
+        tasks: list[Task] = getattr(self._executor, "recovered", list)()
+        if not tasks:
+            return False
+        self._stored_before = {task.name for task in tasks} & set(stored.task)
+        self._unowned = {t.name for t in tasks if t.name in self._stored_before or not self._backlog.adopt(t)}
+        with self._storing_runs_on_error():
+            self._complete([])
+        return True
+
     def _complete(self, requests: Sequence[Request]) -> None:
         for request in requests:
             self._accept([request])
-        while self._backlog.queued() or self._backlog.running():
+        while self._backlog.queued() or self._backlog.running() or self._unowned:
             self._dispatch()
             self._collect(_WAIT_SECONDS)
             self._breaker.reset()  # These points are in doubt already, so it says little if they fail.
@@ -186,8 +205,13 @@ class Coordinator:
         finally:
             with uninterrupted():
                 ended = self._executor.collect()
-                self._writer.keep([runs for _, runs in ended if len(runs)])
+                self._writer.keep([r for task, r in ended if len(r) and task.name not in self._stored_before])
         for task, runs in ended:
+            if task.name in self._unowned:
+                self._unowned.remove(task.name)
+                if len(runs) and task.name not in self._stored_before:
+                    self._ledger.add(runs)
+                continue
             final, tickets = self._backlog.settle(task, runs)
             if len(final):
                 self._answers.append((final, tickets))

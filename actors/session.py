@@ -66,6 +66,8 @@ def run_method(
     method = method or build_method(study, context)
     with _writing(folder, open_executor(study, placement, folder)) as (executor, writer):
         coordinator = partial(Coordinator, study, method, executor, writer, ledger, observe)
+        if coordinator().recover(stored):
+            stored = folder.runs()
         stored = tested_runs(
             study, folder, stored, lambda runs: coordinator().evaluate(_requests(study, runs)), retest
         )
