@@ -173,7 +173,8 @@ def compare(before: Path, after: Path) -> bool:
     """Print what differs, and say whether the cases that both files hold are the same."""
     old, new = (json.loads(path.read_text()) for path in (before, after))
     shared = [name for name in old if name in new]
-    changed = [name for name in shared if old[name] != new[name]]
+    # A field that a later release adds is None where it does not apply.
+    changed = [n for n in shared if any(old[n].get(key) != new[n].get(key) for key in old[n] | new[n])]
     for name in changed:
         for key in (key for key in old[name] | new[name] if old[name].get(key) != new[name].get(key)):
             print(f"{name}: {key}: {str(old[name].get(key))[:200]} -> {str(new[name].get(key))[:200]}")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from limen.api.study_source import load_study
     from limen.api.sweep import Sweep, sweep
     from limen.api.tell import tell
+    from limen.api.verify import verify
     from limen.engine.core.errors import InputError, SolverError
     from limen.engine.core.learning_function import Candidates, LearningFunction
     from limen.engine.core.stopping_rule import LearningState, StoppingRule
@@ -74,6 +75,7 @@ __all__ = [
     "run",
     "sweep",
     "tell",
+    "verify",
 ]
 
 _HOMES = {
@@ -87,6 +89,7 @@ _HOMES = {
     "api.study_source": "load_study",
     "api.sweep": "Sweep sweep",
     "api.tell": "tell",
+    "api.verify": "verify",
     "engine.core.errors": "InputError SolverError",
     "engine.core.learning_function": "Candidates LearningFunction",
     "engine.core.stopping_rule": "LearningState StoppingRule",

@@ -42,6 +42,7 @@ class Result(ResultData):
         method: The method's name.
         seed: The seed that repeats the study.
         folder: The run folder.
+        verification: What ``verify`` found by fresh runs: ``pf``, ``interval``, ``calls`` and ``agrees``.
         samples: Every attempt, as a pyarrow table.
     """
 

@@ -13,6 +13,7 @@ from limen.report.rbdo_page import rbdo_page
 from limen.report.study_text import study_text
 from limen.report.templates import environment
 from limen.report.verdict import answer, verdict
+from limen.report.verification import verification_paragraphs
 from limen.results.optimum import OptimumData
 from limen.results.result import ResultData
 
@@ -66,6 +67,7 @@ def _of_result(result: ResultData) -> tuple[FolderContents, dict[str, Any]]:
         "command": "run",
         "answer": answer(result),
         "verdict": verdict(evidence),
+        "verification": verification_paragraphs(result.verification) if result.verification else [],
         "cost": tables.text(result.cost),
         "sweep": sweep and {"chart": answer_charts.sweep(sweep), "table": tables.sweep(sweep), **sweep},
         "limit_states": tables.limit_states(result),

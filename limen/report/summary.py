@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from limen.report import tables
 from limen.report.formatting import aligned, printable, probability, spending
+from limen.report.verification import verification_line
 from limen.results.result import ResultData
 from limen.results.sweep import SweepData
 
@@ -23,6 +24,8 @@ def summary_rows(result: ResultData) -> list[list[str]]:
     if result.bounds is not None:
         rows.append(["Guaranteed bounds", f"{result.bounds[0]:.3g} to {result.bounds[1]:.3g}"])
     rows.append(["Converged", f"{'yes' if result.converged else 'NO'}: {result.stop_reason}"])
+    if result.verification:
+        rows.append(["Verification", verification_line(result.verification)])
     for name, own in (result.limit_states or {}).items():
         note = "" if own["converged"] else ", not converged"
         rows.append([f"Limit state {name}", probability(own["pf"], own["interval"]) + note])

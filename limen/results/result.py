@@ -44,6 +44,7 @@ class ResultData:
     method: str
     seed: int
     folder: Path
+    verification: Mapping[str, Any] | None = None
     _fitted: FittedSurrogate | None = field(default=None, compare=False)
 
     @classmethod

@@ -1,0 +1,29 @@
+"""A result's verification in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from limen.report.formatting import probability
+
+
+def verification_line(found: Mapping[str, Any]) -> str:
+    """The estimate of ``Result.verification``, and whether it agrees."""
+    if found["interval"] is None:
+        return f"none of {found['counted']:,} fresh runs failed, so they cannot confirm the result"
+    verdict = {True: ", which agrees", False: ", which DISAGREES", None: ""}[found["agrees"]]
+    return f"{probability(found['pf'], found['interval'])} from {found['calls']:,} fresh runs{verdict}"
+
+
+def verification_paragraphs(found: Mapping[str, Any]) -> list[str]:
+    """For the report: the estimate, how it was made, and what so few runs cannot see."""
+    line = verification_line(found)
+    return [
+        f"The verification gives {line}." if found["interval"] else f"{line.capitalize()}.",
+        f"The last {found['counted']:,} runs were drawn at random, with seed {found['seed']}, and the "
+        f"structure failed in {found['failures']:,} of them. They correct a surrogate's probability, so "
+        "their estimate is unbiased however wrong that surrogate is. The earlier runs looked for its "
+        "faults.",
+        f"So few runs cannot see everything. They enter {found['coverage']:.0%} of the directions in which a "
+        "further plane failure mode could add a tenth to the probability. A mode in another direction, or a "
+        "narrow island of failure between the runs, is not in the interval.",
+    ]
