@@ -24,6 +24,10 @@ from limen.engine.surrogates.scaling import LinearScaling
 
 _BLOCK = 4096
 """Points in one call of ``predict``, so that a model which builds an (m, m) matrix still fits in memory."""
+_TEST_POINTS = 5
+"""Runs at which a posterior is asked again, to see that it has not changed. Any one would usually show it."""
+_VARIANCE_MISMATCH = 0.5
+"""A covariance may leave out a little noise that the std holds, but one further off is in other units."""
 _FOLDS = 10
 """Cross-validation refits this many times, which is usual, and cheap beside a study's own fits."""
 _OVERCONFIDENT = 2.7
@@ -92,6 +96,18 @@ class UserSurrogate:
             f"the surrogate of {self._output} misses runs that it has not seen by far more than its own std"
         )
 
+    def warnings(self) -> list[str]:
+        """What the result should say of its last fit."""
+        found = []
+        if self.latest is not None and self.latest.uncorrelated:
+            found.append(
+                f"The covariance of the surrogate of {self._output} takes the errors at nearly the same point "
+                "to be independent. They were taken as fully correlated instead, which widens the interval."
+            )
+        if doubt := self.doubt():
+            found.append(f"Do not rely on the interval: {doubt}. Try limen.check_surrogate on it.")
+        return found
+
 
 def fitted(surrogate: Surrogate, data: TrainingData) -> Posterior:
     """``surrogate.fit`` of a copy of ``data``, with an ``InputError`` if it does not give a posterior."""
@@ -115,6 +131,9 @@ class UserPosterior:
     def __init__(self, posterior: Posterior, data: TrainingData, unfitted: Surrogate) -> None:
         self._posterior, self._data, self._unfitted = posterior, data, unfitted
         self._lock = threading.Lock()
+        self._when_fitted = self.mean(data.x[:_TEST_POINTS])
+        self.uncorrelated = False
+        """Whether its covariance has taken the errors at nearly the same point to be independent."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By value, since a worker that scores candidates may not have the user's file.
@@ -137,6 +156,33 @@ class UserPosterior:
         return self.predict(x)
 
     def covariance(self, x: Array) -> Array:
+        """Errors that are wrongly independent cancel in pf, so they are taken as fully correlated instead."""
+        self.require_unchanged()
+        covariance, std = self.stated_covariance(x), self.predict(x)[1]
+        negligible = (_NEGLIGIBLE_ERROR * np.std(self._data.y)) ** 2
+        if not np.allclose(np.diag(covariance), std**2, rtol=_VARIANCE_MISMATCH, atol=negligible):
+            raise InputError("The diagonal of the surrogate's covariance should be the square of its std.")
+        if len(x) and std.max() ** 2 > negligible and not self.is_continuous_at(x[np.argmax(std)]):
+            self.uncorrelated = True
+            return np.outer(std, std)
+        return covariance
+
+    def is_continuous_at(self, point: Array) -> bool:
+        """Whether the errors at ``point`` (d,) and right beside it are mostly the same error."""
+        pair = self.stated_covariance(np.array([point, point + 1e-4 * self._data.spread]))
+        return bool(pair[0, 1] >= pair[0, 0] / 2)
+
+    def require_unchanged(self) -> None:
+        """Raise ``InputError`` if the fit of another copy of the surrogate has altered this one."""
+        now, scale = self.mean(self._data.x[:_TEST_POINTS]), np.abs(self._data.y).max()
+        if not np.allclose(now, self._when_fitted, rtol=0, atol=1e-5 * scale):
+            raise InputError(
+                "The surrogate's predictions have changed since its fit. Either they are random, or its "
+                "copies share a model, such as one at the top of its file. Make the model inside fit."
+            )
+
+    def stated_covariance(self, x: Array) -> Array:
+        """The user's own covariance (m, m) among points ``x`` (m, d)."""
         with self._lock, _blamed("The surrogate's covariance"):
             covariance = self._posterior.covariance(x.copy())
         return _checked("The surrogate's covariance", covariance, (len(x), len(x)), np.isfinite)
@@ -154,6 +200,7 @@ class UserPosterior:
             rest = replace(data, x=data.x[~held], y=data.y[~held])
             posterior = UserPosterior(fitted(copy.deepcopy(self._unfitted), rest), rest, self._unfitted)
             mean[held], std[held] = posterior.predict(data.x[held])
+        self.require_unchanged()
         return mean, std
 
     @property

@@ -45,5 +45,6 @@ def _on_user_surrogate(study: Study, options: AutoOptions, context: Context) -> 
         "the solver's error bounds": declares_bounds(study, study.top),
     }
     notes = tuple(f"The study's own surrogate does not use {what}." for what, has in offered.items() if has)
-    components = replace(default_components(study, options, context), warnings=lambda runs: notes)
+    own = default_components(study, options, context)
+    components = replace(own, warnings=lambda runs: (*notes, *own.warnings(runs)))
     return TunedLearner(study, components, np.random.default_rng(context.seed), tuning_for(options, context))
