@@ -101,8 +101,8 @@ class UserSurrogate:
         found = []
         if self.latest is not None and self.latest.uncorrelated:
             found.append(
-                f"The covariance of the surrogate of {self._output} takes the errors at nearly the same point "
-                "to be independent. They were taken as fully correlated instead, which widens the interval."
+                f"The covariance of the surrogate of {self._output} takes the errors at nearly the same "
+                "point to be independent. They were taken as fully correlated, which widens the interval."
             )
         if doubt := self.doubt():
             found.append(f"Do not rely on the interval: {doubt}. Try limen.check_surrogate on it.")

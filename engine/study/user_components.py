@@ -41,6 +41,8 @@ class UserComponent:
         """
         if isinstance(given, cls):
             return given
+        if isinstance(given, str) and ":" not in given:
+            raise InputError(f"{key} = {quoted(given)} should read 'file.py:name' or 'module:name'.")
         value = load_object(given, folder, key) if isinstance(given, str) else given
         name = given if isinstance(given, str) else getattr(value, "__qualname__", type(value).__qualname__)
         if inspect.isclass(value):
@@ -49,7 +51,8 @@ class UserComponent:
             except Exception as error:
                 raise InputError(
                     f"{key} = {quoted(name)} is a class that cannot be made with no arguments "
-                    f"({type(error).__name__}: {error}). Give an instance of it."
+                    f"({type(error).__name__}: {error}). Give an instance of it, or wrap a GPyTorch model in "
+                    "limen.GPyTorchSurrogate."
                 ) from error
         if key == "surrogate" and not callable(getattr(value, "fit", None)):
             raise InputError(f"surrogate = {quoted(name)} has no method fit(data).")

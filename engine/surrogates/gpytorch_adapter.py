@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,10 @@ class GPyTorchSurrogate:
             raise InputError(
                 "GPyTorchSurrogate takes the model's class, or a function (train_x, train_y, likelihood) "
                 "that makes it, since the runs change from fit to fit."
+            )
+        if isinstance(likelihood, torch.nn.Module):
+            raise InputError(
+                "GPyTorchSurrogate takes a function that makes the likelihood, for each fit anew."
             )
         self._model, self._likelihood, self._iterations = model, likelihood or _small_noise, iterations
 
@@ -110,7 +114,7 @@ def _exact() -> Iterator[None]:
 
 
 def _maximise_likelihood(model: Any, x: torch.Tensor, y: torch.Tensor, iterations: int) -> None:
-    """Leaves the model at the best hyperparameters seen, even if the search then steps off a valid matrix."""
+    """Leaves the model at the best hyperparameters seen, even if the search then steps out of bounds."""
     evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model.train())
     optimiser = torch.optim.LBFGS(model.parameters(), max_iter=iterations, line_search_fn="strong_wolfe")
     least, best = np.inf, _parameters(model)
@@ -124,8 +128,11 @@ def _maximise_likelihood(model: Any, x: torch.Tensor, y: torch.Tensor, iteration
         value.backward()
         return value
 
-    with suppress(NanError, NotPSDError):
+    try:
         optimiser.step(loss)
+    except (NanError, NotPSDError, ValueError):  # The last is for a step outside a prior's support.
+        if least == np.inf:
+            raise
     model.load_state_dict(best)
 
 

@@ -66,7 +66,11 @@ def check_surrogate(surrogate: Any) -> None:
             np.mean(errors <= 3 * std + 1e-3 * size) >= _LEAST_COVERED,
             f"its error must be within three standard deviations at {_LEAST_COVERED:.0%} of new points.",
         )
-        _check_covariance(posterior.covariance(fresh), std, size)
+        _check_covariance(posterior.stated_covariance(fresh), std, size)
+        _require(
+            std.max() <= 1e-3 * size or posterior.is_continuous_at(fresh[np.argmax(std)]),
+            "its errors at two nearly equal points must be correlated, or they would cancel in pf.",
+        )
         alone = np.array([posterior.predict(fresh[row : row + 1]) for row in range(3)])[..., 0].T
         _require(
             np.allclose(alone, [mean[:3], std[:3]], rtol=0, atol=1e-3 * size),
@@ -80,6 +84,7 @@ def check_surrogate(surrogate: Any) -> None:
         for count in (2, _RUNS // 2, 3):
             fit(replace(data, x=x[:count], y=data.y[:count]), reused).predict(fresh)
         constant = fit(replace(data, y=np.full(_RUNS, 5.0))).mean(x)
+        posterior.require_unchanged()
         _require(np.allclose(constant, 5, rtol=0.01), "it must fit an output that is the same in every run.")
 
 

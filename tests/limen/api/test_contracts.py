@@ -138,6 +138,7 @@ class Spoilt:
         (Spoilt(lambda mean, std: (mean + 2e-4, std)), "three standard deviations"),
         (Spoilt(covaried=lambda covariance: covariance + 1e-6), "diagonal"),
         (Spoilt(covaried=lambda c: c - 1e-6 * (1 - np.eye(len(c)))), "positive semi-definite"),
+        (Spoilt(lambda mean, std: (mean, 0 * std + 1e-4), lambda c: 1e-8 * np.eye(len(c))), "correlated"),
         (object(), "no method fit"),
     ],
 )

@@ -133,6 +133,7 @@ def test_an_overconfident_surrogate_does_not_make_the_result_converged():
     result = run({"fidelities.0.formula": "stress = k * s + (s - 5)^2", "method.stop": "mine.py:enough"})
     assert not result.converged
     assert "far more than its own std" in result.stop_reason
+    assert any("Do not rely on the interval" in warning for warning in result.warnings)
 
 
 def test_an_error_in_a_component_names_it_and_loses_no_run():
@@ -171,3 +172,21 @@ def test_another_method_drops_them_or_refuses_them():
 def test_a_wrong_reference_is_refused_when_the_study_is_read(changes, said):
     with pytest.raises(limen.InputError, match=said):
         limen.load_study("case", changes)
+
+
+def test_copies_that_share_one_model_are_refused():
+    Path("case/mine.py").write_text(MINE.replace("self.beta", "Line.beta"))
+    with pytest.raises(limen.InputError, match="copies share a model"):
+        run({"fidelities.0.formula": "stress = k * s; sag = s / 9", "limit_state": "r - stress - sag"})
+
+
+def test_a_diagonal_covariance_does_not_narrow_the_interval():
+    curved = {"fidelities.0.formula": "stress = k * s + 0.1 * (s - 5)^2"}
+    full = run(curved).interval
+    diagonal = MINE.replace(
+        "self.terms(x) @ self.spread @ self.terms(x).T", "np.diag(self.predict(x)[1] ** 2)"
+    )
+    Path("case/mine.py").write_text(diagonal)
+    result = run(curved)
+    assert result.interval[1] - result.interval[0] > 0.9 * (full[1] - full[0])
+    assert any("fully correlated" in warning for warning in result.warnings)
