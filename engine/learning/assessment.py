@@ -15,7 +15,7 @@ ZERO_COUNT_BOUND = 3.7
 """-ln 0.025: if none of n samples fails, the 95% interval of pf ends at this over n."""
 _DRAWS = 1000
 """Draws of the error field. That leaves 25 beyond each end of the interval; more cost time at each step."""
-_LEAST_ERROR = 0.01
+LEAST_ERROR = 0.01
 """However well it fits, a surrogate cannot vouch for the last percent: exploration seeks larger modes."""
 _DEGREES_OF_FREEDOM = 8
 """The process variance is itself estimated, so the draws follow Student's t. Fewer widen the interval."""
@@ -101,7 +101,7 @@ def assess(margin: Margin, summary: PopulationSummary, rng: np.random.Generator,
         fails = joint.scores + _draw_errors(joint.correlation, rng) <= 0
         draws += (fails.astype(float) - (joint.scores <= 0)) @ masses
     low, pf, high = np.clip(np.quantile(draws, [0.025, 0.5, 0.975]), 0, 1)
-    sampling = np.hypot(Z95 * summary.sampling_error, _LEAST_ERROR * min(pf, 1 - pf))
+    sampling = np.hypot(Z95 * summary.sampling_error, LEAST_ERROR * min(pf, 1 - pf))
     above = np.hypot(high - pf, sampling) if summary.failed_weight else high - pf + unseen
     all_failed = pf >= 1 and not sampling
     below = np.hypot(pf - low, ZERO_COUNT_BOUND / summary.count if all_failed else sampling)

@@ -13,6 +13,7 @@ from limen.engine.core.runs import Runs
 from limen.engine.learning.assessment import Assessment, error_scale
 from limen.engine.learning.components import LearnerComponents
 from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
+from limen.engine.learning.stopping_rules import LEAST_TOLERANCE, known_within
 
 _CRASH_REGION_ERROR = 0.1
 """This share of a crash region's probability is added, since a classifier is rougher than Kriging."""
@@ -59,7 +60,19 @@ def final_estimate(
         return replace(estimate, reason="the largest population leaves too much sampling error")
     if rule.ignores_interval and min(case.error for case in cases) > 2 * tolerance:
         return replace(estimate, reason=f"{rule.reason}, but the interval is far wider than the tolerance")
-    return replace(estimate, converged=True, reason=rule.reason)
+    assert estimate.pf is not None and estimate.interval is not None
+    error = (estimate.interval[1] - estimate.interval[0]) / 2 / max(error_scale(estimate.pf), 1e-300)
+    if error <= tolerance or rule.ignores_interval:
+        return replace(estimate, converged=True, reason=rule.reason)
+    if tolerance < LEAST_TOLERANCE:
+        reason = (
+            f"{known_within(error)}, and a surrogate vouches for no tolerance below {LEAST_TOLERANCE:g}; "
+            "the method importance can go further"
+        )
+        return replace(estimate, reason=reason)
+    # A region of crashes, or the sampling error, has left the interval a little wider than the rule foresaw.
+    reason = rule.reason.replace(known_within(tolerance), known_within(error))
+    return replace(estimate, converged=True, reason=reason)
 
 
 def _limitation(cases: Sequence[Assessment], tolerance: float) -> str:

@@ -7,7 +7,16 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.stopping_rule import LearningState, StoppingRule
+from limen.engine.learning.assessment import LEAST_ERROR
 from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
+
+LEAST_TOLERANCE = 1.2 * LEAST_ERROR
+"""The least that a surrogate can meet, with room left for its own error and for the sampling error."""
+
+
+def known_within(error: float) -> str:
+    """The stop reason for an interval of this relative half-width."""
+    return f"the probability is known within {100 * error:.3g}%"
 
 
 class DescribedRule(StoppingRule, Protocol):
@@ -51,12 +60,15 @@ class ErrorWithin:
 
     @property
     def reason(self) -> str:
-        return f"the probability is known within {100 * self.tolerance:.3g}%"
+        return known_within(self.tolerance)
 
     def __call__(self, state: LearningState) -> bool:
         if not state.failure_predicted:
             return state.surrogate_half_width <= SMALLEST_BOUND
         error = np.hypot(state.surrogate_error, 1.96 * self.cov)
+        # The interval also holds the least error, unless that alone puts the tolerance out of reach.
+        if self.tolerance >= LEAST_TOLERANCE:
+            error = np.hypot(error, LEAST_ERROR)
         return bool(error <= self.tolerance and state.misclassified <= 2 * self.tolerance)
 
 
