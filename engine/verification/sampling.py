@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from limen.engine.core.arrays import Array
-from limen.engine.estimators.mixture import Mixture, defensive_mixture
+from limen.engine.estimators.mixture import Mixture, defensive_mixture, effective_size
 from limen.engine.learning.margin import Margin
 from limen.engine.learning.population_summary import STD_WIDENING
 from limen.engine.study.limit_states import SystemMargin
@@ -21,11 +21,13 @@ _LEAST_PF = 1e-10
 _INWARD = 0.8
 """A second copy of each mode stands at this share of its distance, for a limit state that is truly nearer."""
 _HIGHEST_LEVEL = 6.0
-"""The band ends where six times pf would fail, which is a shift of about 0.6 in β."""
+"""The band fades beyond where six times pf would fail, which is a shift of about 0.6 in β."""
 _BAND_CORE = 0.15
 """The band's density halves this far from level 1. Less favours small shifts, and more favours large ones."""
 _NEAR = 0.05
 """In levels. The interval allows for an error that was missed at this distance from the limit state."""
+_LEAST_POINTS = 200
+"""A part of the density that rests on fewer points, as for an exact surrogate, would only repeat them."""
 _SHARES = {"uncertain": 0.35, "band": 0.4, "shell": 0.22, "anywhere": 0.03}
 """Of the runs. The first part serves a surrogate that knows its error, and the others one that does not."""
 
@@ -63,24 +65,24 @@ class SampledSurrogate:
             scores = margin.limit_states.combine(np.where(stds > 0, means / stds, np.where(means > 0, 9, -9)))
         return cls(points, weights / size, SystemMargin(margin.limit_states)(means), scores)
 
-    @cached_property
-    def chances(self) -> Array:
-        """π (N,): the surrogate's chance that each point fails."""
-        return ndtr(-self.scores)
+    @property
+    def fails(self) -> Array:
+        """Whether (N,) the surrogate predicts failure at each point."""
+        return self.margins <= 0
 
     @cached_property
     def pf(self) -> float:
-        """The mean of π."""
-        return float(self.masses @ self.chances)
+        """The probability of predicted failure."""
+        return float(self.masses[self.fails].sum())
 
     @property
     def pf_error(self) -> float:
         """The standard error of ``pf``, from the size of the sample."""
-        return float(np.std(self.masses * self.chances) * np.sqrt(len(self.masses)))
+        return float(np.std(self.masses * self.fails) * np.sqrt(len(self.masses)))
 
-    @cached_property
+    @property
     def _scale(self) -> float:
-        return max(float(self.masses[self.margins <= 0].sum()), _LEAST_PF)
+        return max(self.pf, _LEAST_PF)
 
     @cached_property
     def levels(self) -> Array:
@@ -97,15 +99,20 @@ class SampledSurrogate:
         """For each part of the sampling density that exists, the chance (N,) of drawing each point."""
         widened, beta = ndtr(-self.scores / STD_WIDENING), max(-float(ndtri(min(self._scale, 0.5))), 0)
         intensities = {
-            # This has the least variance if π is right (Choe, Byon and Chen 2015).
+            # This has the least variance if the surrogate's chances are right
+            # (Choe, Byon and Chen 2015).
             "uncertain": np.sqrt(widened * (1 - widened)),
-            "band": (self.levels < _HIGHEST_LEVEL) / (_BAND_CORE + np.abs(self.levels - 1)),
+            "band": 1 / (_BAND_CORE + np.abs(self.levels - 1)) / np.hypot(1, self.levels / _HIGHEST_LEVEL),
             # No plane failure mode that is smaller than the predicted ones reaches inside this sphere.
             "shell": (self.margins > 0) & (np.linalg.norm(self.points, axis=1) >= beta),
             "anywhere": np.ones(len(self.masses)),
         }
         weighted = {name: self.masses * intensity for name, intensity in intensities.items()}
-        return {name: weights / weights.sum() for name, weights in weighted.items() if weights.sum() > 0}
+        return {
+            name: weights / weights.sum()
+            for name, weights in weighted.items()
+            if effective_size(weights) >= _LEAST_POINTS
+        }
 
     @cached_property
     def density(self) -> Array:
@@ -118,7 +125,10 @@ class SampledSurrogate:
         density = (
             np.sum([self._parts.get(name, self.density) for name in parts], axis=0) if parts else self.density
         )
-        return rng.choice(len(density), count, p=density / density.sum())
+        # Systematic sampling in a random order gives each point its chance, and seldom draws one twice.
+        order = rng.permutation(len(density))
+        edges = np.cumsum(density[order]) / density.sum()
+        return order[np.searchsorted(edges[:-1], (np.arange(count) + rng.random()) / count, side="right")]
 
     @cached_property
     def weights(self) -> Array:

@@ -6,19 +6,14 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
-from limen.engine.core.method import UNASKED, Outcome
+from limen.engine.core.method import Outcome
 from limen.engine.core.runs import Runs
 from limen.engine.learning.exploration.geometry import reach_of, unit_vectors
-from limen.engine.learning.history import History
-from limen.engine.learning.surrogate_state import SurrogateState
 from limen.engine.methods.context import Context
-from limen.engine.methods.default_learner import default_components
 from limen.engine.methods.scripted import RunCache, Script, Scripted
-from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
-from limen.engine.surrogates.scorer import serial_libraries
 from limen.engine.verification.estimator import corrected_pf
-from limen.engine.verification.sampling import SampledSurrogate
+from limen.engine.verification.guide import Guide
 
 LEAST_CALLS = 20
 """With fewer, a pilot has too few runs to show anything."""
@@ -28,8 +23,16 @@ _MOST_PILOT_RUNS = 150
 """In each pilot. Beyond this a fit grows slow, and the runs are worth more in the estimate."""
 _PILOT_SAMPLE, _FINAL_SAMPLE = 20_000, 100_000
 """Points that stand for the inputs. The larger number leaves under 1% of error on a plain limit state."""
+_POINTS_PER_RUN = 50
+"""With many calls the sample grows, so that its own error stays below theirs."""
 _BEYOND_REACH = 0.7
 """How far the first pilot goes past a mode of a tenth of pf, so that each run covers a wide angle."""
+_USUAL_PF = 1e-3
+"""Places the far runs where no surrogate can yet say what the probability is."""
+_MISLED = 1.2
+"""The study's runs are set aside if they raise the error at the pilot's by this factor."""
+_EXACT = 1e-3
+"""An error below this share of the outputs' spread is rounding, and tells nothing of the runs."""
 _DIRECTIONS = 2000
 """Random directions, which measure the share that the runs have entered to about 1%."""
 
@@ -70,31 +73,39 @@ class Verifier:
 
     def __init__(self, study: Study, stored: Runs, calls: int, context: Context) -> None:
         self._study, self._calls, self._cache = study, calls, RunCache(study)
+        self._stored, self._context = stored, context
         self._rng = np.random.default_rng([context.seed, 7])
-        self._components = default_components(study, DefaultLearnerOptions(name="auto"), context)
-        self._history = History(study, self._components.allocation)
-        self._surrogate = SurrogateState(study, self._components, self._history, self._rng)
-        self._learn(stored)
         self.method = Scripted(self._cache, self._script())
         self.found: Verified | None = None
 
     def _script(self) -> Script[Outcome]:
         first, second = (min(round(share * self._calls), _MOST_PILOT_RUNS) for share in _PILOT_SHARES)
-        # A study by FORM or by a cheap fidelity may hold too few runs for any fit.
-        sample = self._sample(_PILOT_SAMPLE) if len(self._history.trusted) > 2 else None
+        guide = Guide(self._study, self._context, self._rng, self._stored)
+        # A study on a cheap fidelity may hold too few top-fidelity runs for any fit.
+        sample = guide.sample(_PILOT_SAMPLE) if guide.ready else None
         near = first // 2 if sample else 0
-        points = [self._far_points(first - near, sample.pf if sample else 1e-3)]
+        points = [self._far_points(first - near, sample.pf if sample else _USUAL_PF)]
         if sample:
             points.append(sample.points[sample.draw(self._rng, near, "band")])
-        self._learn((yield from self._run(np.vstack(points))))
-        if len(self._history.trusted) <= 2:
+        pilot = yield from self._run(np.vstack(points))
+        guide.learn(pilot)
+        if not guide.ready:
             return Outcome(Estimate(reason="the solver gave too few results to go on"))
+        # The study's own runs may be what is wrong, as after a bad import or a change of solver.
+        alone, good = Guide(self._study, self._context, self._rng, pilot), int(pilot.ok.sum())
+        if sample and alone.ready and guide.error(good) > max(_MISLED * alone.error(good), _EXACT):
+            guide = alone
 
-        sample = self._sample(_PILOT_SAMPLE)
-        points.append(sample.points[sample.draw(self._rng, second, "uncertain", "uncertain", "band")])
-        self._learn((yield from self._run(points[-1])))
+        left = second
+        while left > second // 2 + 1 and len(retests := guide.crash_retests()[:2]):
+            points.append(self._study.from_solver_space(retests))
+            guide.learn((yield from self._run(points[-1])))
+            left -= len(retests)
+        sample = guide.sample(_PILOT_SAMPLE)
+        points.append(sample.points[sample.draw(self._rng, left, "uncertain", "uncertain", "band")])
+        guide.learn((yield from self._run(points[-1])))
 
-        sample = self._sample(_FINAL_SAMPLE)
+        sample = guide.sample(max(_FINAL_SAMPLE, _POINTS_PER_RUN * self._calls))
         rows = sample.draw(self._rng, self._calls - first - second)
         runs = yield from self._run(sample.points[rows])
         cases = self._failed(sample.points[rows], runs)
@@ -104,15 +115,6 @@ class Verifier:
         coverage = self._coverage(np.vstack([*points, sample.points[rows]]), pf)
         self.found = Verified(pf, interval, int(cases[-1].sum()), len(rows), coverage)
         return Outcome(Estimate(pf, interval, converged=True, reason="every run was made"))
-
-    def _learn(self, runs: Runs) -> None:
-        self._surrogate.update(self._history.add(runs, np.full(len(runs), UNASKED)))
-
-    def _sample(self, size: int) -> SampledSurrogate:
-        with serial_libraries():
-            margin = self._surrogate.crash_case_margins(None)[-1]
-            modes = self._components.estimator.assess(margin, None).modes
-            return SampledSurrogate.of(margin, modes, self._rng, size)
 
     def _far_points(self, count: int, pf: float) -> Array:
         """In random directions of the solver's inputs, far enough out to enter a mode that was missed."""
@@ -140,6 +142,8 @@ class Verifier:
         }
         margins = study.limit_states.combine(study.limit_states.margins(values, len(u)))
         counted_as = {"safe": [False], "failed": [True], "unknown": [False, True]}[study.solver_failure]
+        if runs.ok.all():
+            counted_as = counted_as[:1]
         # A limit state that is undefined at a good run must not pass for safe.
         return [np.where(runs.ok, ~(margins > 0), crash_fails) for crash_fails in counted_as]
 

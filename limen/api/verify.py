@@ -25,8 +25,8 @@ from limen.results.manifest import manifest_of
 _FOLDER = "verification"
 """The run folder of the fresh runs, within the study's, so that the study's own calls stay as they were."""
 _DISAGREES = "Fresh random runs of the solver disagree with this result"
-_MOST_CALLS = 100_000
-"""The runs are drawn from a sample of about this size. For more, sample the solver itself."""
+_MOST_CALLS = 10_000
+"""With this many, the method ``importance`` does as well with no surrogate at all."""
 
 
 def verify(
