@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from limen.engine.core.learning_function import Candidates, LearningFunction
     from limen.engine.core.stopping_rule import LearningState, StoppingRule
     from limen.engine.core.surrogate import Posterior, Surrogate, TrainingData
+    from limen.engine.inputs.bounded_families import Loguniform, Tabulated, Triangular
     from limen.engine.inputs.families import (
         GEV,
         Beta,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
         Uniform,
         Weibull,
     )
+    from limen.engine.inputs.tail_families import GPD, Frechet, GumbelMin, Rayleigh, Student
     from limen.engine.models.external.program import External
     from limen.engine.models.manual import Manual
     from limen.engine.study.fidelity import Fidelity
@@ -40,29 +42,37 @@ if TYPE_CHECKING:
 
 __all__ = [
     "GEV",
+    "GPD",
     "Beta",
     "Candidates",
     "Exponential",
     "External",
     "Fidelity",
+    "Frechet",
     "GPyTorchSurrogate",
     "Gamma",
     "Gumbel",
+    "GumbelMin",
     "InputError",
     "LearningFunction",
     "LearningState",
     "Lognormal",
+    "Loguniform",
     "Manual",
     "Normal",
     "Optimum",
     "Posterior",
+    "Rayleigh",
     "Result",
     "SolverError",
     "StoppingRule",
+    "Student",
     "Study",
     "Surrogate",
     "Sweep",
+    "Tabulated",
     "TrainingData",
+    "Triangular",
     "Uniform",
     "Weibull",
     "ask",
@@ -94,6 +104,8 @@ _HOMES = {
     "engine.core.learning_function": "Candidates LearningFunction",
     "engine.core.stopping_rule": "LearningState StoppingRule",
     "engine.core.surrogate": "Posterior Surrogate TrainingData",
+    "engine.inputs.bounded_families": "Loguniform Tabulated Triangular",
+    "engine.inputs.tail_families": "GPD Frechet GumbelMin Rayleigh Student",
     "engine.inputs.families": "GEV Beta Exponential Gamma Gumbel Lognormal Normal Uniform Weibull",
     "engine.models.external.program": "External",
     "engine.models.manual": "Manual",

@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.formula.operations import OPERATIONS
 from limen.engine.study.limit_states import LimitStates
+
+_GAMMA_LEAST_AT = 1.4616321449683623
+"""The one minimum of Γ(x) for x > 0."""
 
 
 class Interval(NamedTuple):
@@ -66,9 +70,27 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     return _select(whole, by_whole, _select(sign_unknown, _ANYTHING, positive))
 
 
-def _rising_from_zero(function: Callable[[Array], Array]) -> Callable[[Interval], Interval]:
-    return lambda a: _select(
-        a.high < 0, _ANYTHING, Interval(function(np.maximum(a.low, 0)), function(a.high))
+def _monotone(name: str, start: float = -np.inf, end: float = np.inf) -> Callable[[Interval], Interval]:
+    """The rule of a function that only rises, or only falls, on its domain from ``start`` to ``end``."""
+
+    def enclose(a: Interval) -> Interval:
+        ends = _hull(*(OPERATIONS[name](np.clip(x, start, end)) for x in a))
+        return _select((a.high < start) | (a.low > end), _ANYTHING, ends)
+
+    return enclose
+
+
+def _gamma(a: Interval) -> Interval:
+    gamma = OPERATIONS["gamma"]
+    least = gamma(np.clip(_GAMMA_LEAST_AT, a.low, a.high))
+    return _select(a.low > 0, Interval(least, np.maximum(gamma(a.low), gamma(a.high))), _ANYTHING)
+
+
+def _angle(y: Interval, x: Interval) -> Interval:
+    # The angle jumps across the negative x axis. In any other box it is extreme at a corner.
+    jumps = (x.low <= 0) & (y.low <= 0) & (y.high >= 0)
+    return _select(
+        jumps, _hull(np.array(-np.pi), np.array(np.pi)), _hull(*(np.arctan2(b, a) for b in y for a in x))
     )
 
 
@@ -120,9 +142,16 @@ _RULES: dict[str, Callable[..., Interval]] = {
     ">=": lambda a, b: _boolean(a.low >= b.high, a.high >= b.low),
     "==": _equal,
     "!=": lambda a, b: Interval(*(1 - end for end in reversed(_equal(a, b)))),
-    "sqrt": _rising_from_zero(np.sqrt),
-    "exp": lambda a: Interval(np.exp(a.low), np.exp(a.high)),
-    "log": _rising_from_zero(np.log),
+    **{name: _monotone(name) for name in ("exp", "cbrt", "atan", "sinh", "tanh", "asinh", "erf", "erfc")},
+    **{name: _monotone(name) for name in ("normcdf", "radians", "degrees", "sign", "floor", "ceil", "round")},
+    **{name: _monotone(name, 0) for name in ("sqrt", "log", "log10", "log2")},
+    **{name: _monotone(name, -1, 1) for name in ("asin", "acos", "atanh")},
+    "acosh": _monotone("acosh", 1),
+    "norminv": _monotone("norminv", 0, 1),
+    "cosh": lambda a: _monotone("cosh")(_absolute(a)),
+    "gamma": _gamma,
+    "atan2": _angle,
+    "hypot": lambda *values: _endwise(np.hypot)(*map(_absolute, values)),
     "sin": _sinusoid(np.sin, np.pi / 2),
     "cos": _sinusoid(np.cos, 0.0),
     "tan": lambda a: _select(

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from limen.engine.core.arrays import Array
 
@@ -18,6 +19,12 @@ def _where(condition: Array, then: Array, otherwise: Array) -> Array:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
 
 
+def _round(x: Array) -> Array:
+    """Halves go away from zero, as in a spreadsheet. NumPy's go to the even number."""
+    whole = np.trunc(x)
+    return whole + np.sign(x) * (np.abs(x - whole) >= 0.5)
+
+
 COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -28,8 +35,43 @@ COMPARISONS = {
 }
 """NumPy's test for each comparison operator."""
 
+_OF_ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
+    "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "log2": np.log2,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "radians": np.radians,
+    "degrees": np.degrees,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": _round,
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "gamma": special.gamma,
+    "normcdf": special.ndtr,
+    "norminv": special.ndtri,
+}
+
 FUNCTIONS: dict[str, tuple[int, int | None]] = {
-    **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "abs"), (1, 1)),
+    **dict.fromkeys(_OF_ONE_ARGUMENT, (1, 1)),
+    "atan2": (2, 2),
+    "hypot": (2, None),
     "min": (2, None),
     "max": (2, None),
     "where": (3, 3),
@@ -44,13 +86,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "**": np.power,
     "negate": np.negative,
     **{symbol: _comparison(test) for symbol, test in COMPARISONS.items()},
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "abs": np.abs,
+    **_OF_ONE_ARGUMENT,
+    "atan2": np.arctan2,
+    "hypot": lambda *values: reduce(np.hypot, values),
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     "where": _where,

@@ -17,6 +17,20 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _PRINTED = {"\u2212": "-", "\u2013": "-", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">="}
 """Operators as a document prints them."""
+_ALIASES = {
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
+    "ln": "log",
+    "ceiling": "ceil",
+    "normsdist": "normcdf",
+    "normsinv": "norminv",
+    "Phi": "normcdf",
+    "Φ": "normcdf",
+}
+"""Other names of functions. Phi needs its capital, since phi is the density."""
+_OTHER_IN_A_SPREADSHEET = {
+    "LOG": "LOG is to base 10 in a spreadsheet. Write log(x), or log10(x).",
+    "ATAN2": "ATAN2 takes x first in a spreadsheet. Write atan2(y, x).",
+}
 
 
 def parse_expression(text: str) -> Expression:
@@ -145,9 +159,9 @@ class _Parser:
 
     def call(self) -> None:
         written = self.take()
-        name = "log" if written.lower() == "ln" else written.lower()
-        if written == "LOG":
-            raise InputError("LOG is to base 10 in a spreadsheet. Write log(x), or log(x)/log(10).")
+        name = _ALIASES.get(written) or _ALIASES.get(written.lower(), written.lower())
+        if written in _OTHER_IN_A_SPREADSHEET:
+            raise InputError(_OTHER_IN_A_SPREADSHEET[written])
         if name not in FUNCTIONS:
             raise InputError(f"unknown function {quoted(written)}. {advice(name, FUNCTIONS)}")
         count = 0

@@ -8,32 +8,17 @@ from scipy import optimize, special, stats
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
-from limen.engine.inputs.distribution import Distribution, require_order
-
-Parameters = dict[str, float]
-"""A distribution's parameters, by name."""
-Fixed = dict[str, float | None]
-"""The defaults of the parameters that go with the moments too. None marks one that is required."""
-
-
-def _unit_exponential(u: Array) -> Array:
-    """-ln(1 - Φ(u)), exact in both tails."""
-    return np.maximum(-special.log_ndtr(-u), 1e-300)
-
-
-def _excess(mean: float, location: float) -> float:
-    """The mean of x - location, which must be positive."""
-    if mean <= location:
-        raise InputError(
-            f"mean = {mean:g} should be greater than {location:g}, where the distribution starts."
-        )
-    return mean - location
-
-
-def _positive_shape(shape: float) -> float:
-    if shape <= 0:
-        raise InputError(f"shape = {shape:g} should be greater than 0.")
-    return shape
+from limen.engine.inputs.bounded_families import Loguniform, Tabulated, Triangular
+from limen.engine.inputs.distribution import Distribution
+from limen.engine.inputs.parameters import (
+    Fixed,
+    Parameters,
+    mean_excess,
+    positive_shape,
+    require_order,
+    unit_exponential,
+)
+from limen.engine.inputs.tail_families import GPD, Frechet, GumbelMin, Rayleigh, Student
 
 
 class Normal(Distribution):
@@ -46,6 +31,10 @@ class Normal(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
@@ -73,13 +62,17 @@ class Lognormal(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("mu", "sigma")
     fixed: ClassVar[Fixed] = {"location": 0.0}
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
-        excess = _excess(mean, fixed["location"])
+        excess = mean_excess(mean, fixed["location"])
         variance = math.log1p((std / excess) ** 2)
         return {"mu": math.log(excess) - variance / 2, "sigma": math.sqrt(variance)}
 
@@ -100,6 +93,8 @@ class Uniform(Distribution):
         lower: The least value.
         upper: The greatest value.
         truncate: The pair (low, high) to truncate to. Either may be infinite.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
     """
 
     own = ("lower", "upper")
@@ -130,6 +125,10 @@ class Gumbel(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("location", "scale")
@@ -142,7 +141,7 @@ class Gumbel(Distribution):
         return stats.gumbel_r(p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
-        return p["location"] - p["scale"] * np.log(_unit_exponential(-u))
+        return p["location"] - p["scale"] * np.log(unit_exponential(-u))
 
 
 class Weibull(Distribution):
@@ -160,13 +159,17 @@ class Weibull(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("shape", "scale")
     fixed: ClassVar[Fixed] = {"location": 0.0}
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
-        excess = _excess(mean, fixed["location"])
+        excess = mean_excess(mean, fixed["location"])
         if not 1e-5 <= std / excess <= 1e3:
             raise InputError(f"a Weibull cov of {std / excess:g} should be between 1e-5 and 1000.")
         target = math.log1p((std / excess) ** 2)
@@ -177,10 +180,10 @@ class Weibull(Distribution):
         return {"shape": 1 / inverse, "scale": excess / math.gamma(1 + inverse)}
 
     def _scipy_distribution(self, **p: float) -> Any:
-        return stats.weibull_min(_positive_shape(p["shape"]), p["location"], p["scale"])
+        return stats.weibull_min(positive_shape(p["shape"]), p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
-        return p["location"] + p["scale"] * _unit_exponential(u) ** (1 / p["shape"])
+        return p["location"] + p["scale"] * unit_exponential(u) ** (1 / p["shape"])
 
 
 class Exponential(Distribution):
@@ -197,6 +200,10 @@ class Exponential(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("rate",)
@@ -204,7 +211,7 @@ class Exponential(Distribution):
 
     def _resolve(self, numbers: Parameters) -> Parameters:
         if set(numbers) - {"location"} == {"mean"}:
-            numbers["rate"] = 1 / _excess(numbers.pop("mean"), numbers.get("location", 0.0))
+            numbers["rate"] = 1 / mean_excess(numbers.pop("mean"), numbers.get("location", 0.0))
         elif "location" in numbers and {"std", "cov"} & set(numbers):
             raise InputError(f"location = {numbers['location']:g} is already set by the mean and std.")
         return super()._resolve(numbers)
@@ -216,10 +223,10 @@ class Exponential(Distribution):
         return stats.expon(p["location"], 1 / p["rate"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
-        return p["location"] + _unit_exponential(u) / p["rate"]
+        return p["location"] + unit_exponential(u) / p["rate"]
 
-    def with_moments(self, mean: float, std: float) -> "Exponential":
-        return Exponential(mean=mean, std=std, truncate=self.limits)
+    def _keys_for(self, mean: float, std: float) -> dict[str, Any]:
+        return {"mean": mean, "std": std}
 
 
 class Gamma(Distribution):
@@ -237,17 +244,21 @@ class Gamma(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("shape", "scale")
     fixed: ClassVar[Fixed] = {"location": 0.0}
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
-        excess = _excess(mean, fixed["location"])
+        excess = mean_excess(mean, fixed["location"])
         return {"shape": (excess / std) ** 2, "scale": std**2 / excess}
 
     def _scipy_distribution(self, **p: float) -> Any:
-        return stats.gamma(_positive_shape(p["shape"]), p["location"], p["scale"])
+        return stats.gamma(positive_shape(p["shape"]), p["location"], p["scale"])
 
 
 class Beta(Distribution):
@@ -264,6 +275,10 @@ class Beta(Distribution):
         lower: The least value; 0 by default.
         upper: The greatest value; 1 by default.
         truncate: The pair (low, high) to truncate to. Either may be infinite.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("alpha", "beta")
@@ -300,6 +315,10 @@ class GEV(Distribution):
         lower: Truncates the distribution below this value.
         upper: Truncates the distribution above this value.
         truncate: The pair (lower, upper), in place of those two.
+        median, characteristic, fractile: The median, or a characteristic value and its probability of not
+            being exceeded, in place of one parameter.
+        data, column, predictive: Test results to fit, as a list or as a file and its column. With
+            ``predictive=False``, the uncertainty of the fit is left out.
     """
 
     own = ("location", "scale")
@@ -316,11 +335,14 @@ class GEV(Distribution):
         return stats.genextreme(-p["shape"], p["location"], p["scale"])
 
     def _closed_form(self, u: Array, **p: float) -> Array:
-        return p["location"] - p["scale"] * special.boxcox(_unit_exponential(-u), -p["shape"])
+        return p["location"] - p["scale"] * special.boxcox(unit_exponential(-u), -p["shape"])
 
 
 FAMILIES: dict[str, type[Distribution]] = {
-    family.__name__.lower(): family
-    for family in (Normal, Lognormal, Uniform, Gumbel, Weibull, Exponential, Gamma, Beta, GEV)
+    family.keyword(): family
+    for family in (
+        *(Normal, Lognormal, Uniform, Gumbel, Weibull, Exponential, Gamma, Beta, GEV),
+        *(Triangular, Loguniform, GumbelMin, Rayleigh, Frechet, Student, GPD, Tabulated),
+    )
 }
 """Each family, by its name in a study file."""

@@ -25,6 +25,9 @@ class Marginal:
         upper: Where it is truncated above.
     """
 
+    characteristic: float | None = None
+    """The value that a code would use, where the study states it or its fractile."""
+
     def __init__(self, law: Any, lower: float = -math.inf, upper: float = math.inf) -> None:
         self.law, self.lower, self.upper = law, lower, upper
         self.truncated = math.isfinite(lower) or math.isfinite(upper)
@@ -116,6 +119,12 @@ class _RandomVariable:
 
 def from_scipy(distribution: Any) -> Marginal | None:
     """Any ``scipy.stats`` distribution as a marginal; None if ``distribution`` is something else."""
+    kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
+    if kinds & {"rv_discrete", "DiscreteDistribution"}:
+        raise InputError(
+            "this SciPy distribution is discrete, and cannot stand for a continuous variable. Give its "
+            'values and probabilities, with distribution = "discrete".'
+        )
     if hasattr(distribution, "iccdf"):
         distribution = _RandomVariable(distribution)
     if not all(hasattr(distribution, name) for name in ("cdf", "sf", "ppf", "isf", "mean", "std")):

@@ -15,6 +15,7 @@ from limen.engine.study.variables import parameter_name
 
 _REPLACES = {"std": "cov", "cov": "std"}
 """Setting one of these keys of a variable drops the other."""
+_LABELS = ("unit", "description")
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
@@ -53,7 +54,19 @@ def apply_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         if key.startswith("design.target_beta."):
             _name_targets(changed)
         _assign(changed, key, value)
+    if isinstance(variables := changed.get("variables"), dict):
+        for name, variable in variables.items():
+            if isinstance(variable, dict):
+                _drop_old_level(variable, {key for key in variable if f"variables.{name}.{key}" in changes})
     return changed
+
+
+def _drop_old_level(variable: dict[str, Any], new: set[str]) -> None:
+    """With its scatter given, a variable has one mean, median or characteristic value. A new one wins."""
+    levels = {"mean", "median"} | ({"characteristic"} if "fractile" in variable else set())
+    if levels & new and variable.keys() & {"std", "cov"}:
+        for key in levels - new:
+            variable.pop(key, None)
 
 
 def _name_targets(table: dict[str, Any]) -> None:
@@ -93,10 +106,18 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
         index: Any = _index(place, part, setting) if isinstance(place, list) else part
         if depth < len(parts):
             place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
+        elif parts[0] == "variables" and depth == 2 and isinstance(place, dict):
+            place[index] = _with_old_labels(value, place[index])
         else:
             place[index] = value
             if parts[0] == "variables" and depth == 3 and isinstance(place, dict):
                 place.pop(_REPLACES.get(part), None)
+
+
+def _with_old_labels(value: Any, old: Any) -> Any:
+    """A variable that is made a constant keeps its unit and description."""
+    labels = {key: old[key] for key in _LABELS if key in old} if isinstance(old, dict) else {}
+    return {"value": value, **labels} if labels and not isinstance(value, Mapping) else value
 
 
 def _index(items: list[Any], part: str, setting: str) -> Any:

@@ -19,6 +19,7 @@ from limen.engine.tables.headers import Headers
 from limen.engine.tables.numbers import Numbers, read_numbers
 from limen.engine.tables.reading import read_sheet
 from limen.engine.tables.sheet import LABELLED_ROWS, Sheet
+from limen.engine.tables.units import split_unit
 
 _OTHER_UNIT = 8.0
 """A column this many times too large or too small, and wholly outside its variable's range, is refused."""
@@ -80,7 +81,18 @@ class Rows:
 
     def notes(self, place: str) -> list[str]:
         """What was assumed, and which rows were left out, in the table that ``place`` names."""
-        return [*(f"{place}: {note}" for note in self.sheet.notes), *self.sheet.left_out.notes(place)]
+        notes = [*self.sheet.notes, *self.study.labels.unit_warnings(self._units())]
+        return [*(f"{place}: {note}" for note in notes), *self.sheet.left_out.notes(place)]
+
+    def _units(self) -> dict[str, str]:
+        """The unit of each column of numbers, from its header or the row below that."""
+        headers, below = self.sheet.headers, [*self.sheet.units, *[""] * len(self.sheet.headers)]
+        matcher = Headers([*self.numbers, *self.study.variables])
+        return {
+            name: split_unit(headers[i])[1] or below[i].strip("()[]")
+            for name, i in matcher.positions(headers).items()
+            if name in self.numbers
+        }
 
     def __len__(self) -> int:
         return len(self.sheet.rows)

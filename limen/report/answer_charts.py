@@ -8,6 +8,7 @@ import contourpy
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.study.labels import Labels
 from limen.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Series, band, pieces, thinned
 from limen.report.evidence import Evidence
 from limen.report.fit import held_values, run_margins
@@ -70,7 +71,7 @@ def limit_state(evidence: Evidence) -> Chart | None:
     else:
         y, y_axis = (
             runs.inputs.get(names[1], np.full(len(runs), axes[1][0])),
-            Axis(names[1], limits=limits[1]),
+            Axis(study.labels.with_unit(names[1]), limits=limits[1]),
         )
         if grid is not None:
             series += _regions(axes, grid.reshape(len(axes[1]), -1), view["source"])
@@ -95,7 +96,13 @@ def limit_state(evidence: Evidence) -> Chart | None:
     if evidence.result.design_point:
         spot = np.array([held[name] for name in names] + [0.0])
         series.append(Series("star", spot[:1], spot[1:2], INK, "design point"))
-    return Chart("Limit state and runs", " ".join(notes), Axis(names[0], limits=limits[0]), y_axis, series)
+    return Chart(
+        "Limit state and runs",
+        " ".join(notes),
+        Axis(study.labels.with_unit(names[0]), limits=limits[0]),
+        y_axis,
+        series,
+    )
 
 
 def _regions(axes: list[Array], margins: Array, source: str) -> list[Series]:
@@ -128,7 +135,10 @@ def sensitivities(evidence: Evidence) -> Chart | None:
 
 def fits(evidence: Evidence) -> list[Chart]:
     """Leave-one-out predictions against the solver's values, for each of the first six outputs."""
-    return [_fit(name, data) for name, data in list(evidence.fit["leave_one_out"].items())[:6]]
+    labels = evidence.study.labels
+    return [
+        _fit(labels.with_unit(name), data) for name, data in list(evidence.fit["leave_one_out"].items())[:6]
+    ]
 
 
 def _fit(output: str, data: Mapping[str, Any]) -> Chart:
@@ -156,12 +166,13 @@ def _fit(output: str, data: Mapping[str, Any]) -> Chart:
     )
 
 
-def sweep(data: Mapping[str, Any]) -> Chart:
+def sweep(data: Mapping[str, Any], labels: Labels | None = None) -> Chart:
     """The probability against the swept value. ``data`` has a sweep's ``key`` and ``points``."""
     points = sorted(data["points"], key=lambda point: point["value"])
     values = np.array([point["value"] for point in points])
     caption = "Every point draws on the same solver runs."
-    chart = estimates(f"Sweep of {data['key']}", caption, Axis(data["key"]), values, list(points))
+    axis = Axis(labels.of_key(data["key"]) if labels else data["key"])
+    chart = estimates(f"Sweep of {data['key']}", caption, axis, values, list(points))
     unsettled = np.array([not point["converged"] for point in points])
     pf = np.array([point["pf"] for point in points], dtype=float)
     flagged = Series("crosses", values[unsettled], pf[unsettled], RED, "not converged")

@@ -4,6 +4,8 @@ from typing import Any
 
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.design import Design
+from limen.engine.study.labels import Labels
+from limen.engine.study.variable_notes import fit_notes
 from limen.report import optimum_formatting, rbdo_charts
 from limen.report.chart import thinned
 from limen.report.evidence import FolderContents
@@ -32,9 +34,9 @@ def rbdo_page(optimum: OptimumData) -> tuple[FolderContents, dict[str, Any]]:
         "by": f"Optimised by {optimum_formatting.APPROACHES[optimum.approach]}",
         "command": "optimize",
         "answer": _answer(optimum),
-        "verdict": _verdict(optimum, work.state),
+        "verdict": _verdict(optimum, work),
         "findings": [
-            _design(optimum, design),
+            _design(optimum, design, work.study.labels),
             optimum_formatting.constraints(optimum),
             optimum_formatting.limit_states(optimum),
         ],
@@ -53,8 +55,9 @@ def _answer(optimum: OptimumData) -> str:
     return f"The best design found has an objective of {optimum.objective:.6g}."
 
 
-def _verdict(optimum: OptimumData, now: str) -> Verdict:
-    grounds, doubts = [], list(optimum.warnings)
+def _verdict(optimum: OptimumData, work: FolderContents) -> Verdict:
+    grounds = fit_notes(work.study.variables, predictive=True)
+    doubts = [*optimum.warnings, *fit_notes(work.study.variables, predictive=False)]
     if optimum.converged:
         grounds.append(f"It stopped because {optimum.stop_reason}. The optimum is a local one.")
     if optimum.confirmed:
@@ -63,15 +66,17 @@ def _verdict(optimum: OptimumData, now: str) -> Verdict:
         doubts.append("No independent analysis has tested FORM's approximation at this design.")
     if optimum.failed_calls:
         grounds.append(f"{optimum.failed_calls:,} solver attempts failed.")
-    return judged(optimum.converged, optimum.stop_reason, now, doubts, grounds)
+    return judged(optimum.converged, optimum.stop_reason, work.state, doubts, grounds)
 
 
-def _design(optimum: OptimumData, design: Design) -> Table:
+def _design(optimum: OptimumData, design: Design, labels: Labels) -> Table:
     rows = []
     for name, value in (optimum.design or {}).items():
         v = design.variables[name]
         bound = {v.lower: "lower", v.upper: "upper"}.get(value, "")
-        rows.append([name, *(f"{x:.6g}" for x in (value, v.start, v.lower, v.upper)), bound])
+        rows.append(
+            [labels.with_unit(name), *(f"{x:.6g}" for x in (value, v.start, v.lower, v.upper)), bound]
+        )
     return capped(["design variable", "value", "start", "lower", "upper", "at its bound"], rows)
 
 

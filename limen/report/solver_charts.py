@@ -85,6 +85,12 @@ def mesh_bounds(evidence: Evidence) -> list[Chart]:
         if (widths > 0).any():
             caption = "The gap between the solver's guaranteed bounds in each run."
             charts.append(
-                Chart(f"Mesh error in {name}", caption, Axis(name), Axis("upper − lower", log=True), series)
+                Chart(
+                    f"Mesh error in {name}",
+                    caption,
+                    Axis(evidence.study.labels.with_unit(name)),
+                    Axis("upper − lower", log=True),
+                    series,
+                )
             )
     return charts

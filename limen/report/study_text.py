@@ -22,11 +22,12 @@ def study_text(described: Mapping[str, Any]) -> str:
         sections[-1] = ("[design]", {key: value for key, value in design.items() if key not in tables})
         sections += [(f"[design.{key}]", table) for key, table in tables.items()]
     return "\n\n".join(
-        "\n".join([heading, *_pairs(table)]).strip() for heading, table in [("", study), *sections]
+        "\n".join([heading, *toml_lines(table)]).strip() for heading, table in [("", study), *sections]
     )
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
+def toml_lines(table: Mapping[str, Any]) -> list[str]:
+    """A line ``key = value`` for each entry that is not None."""
     return [
         f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value, key)}"
         for key, value in table.items()
@@ -36,7 +37,7 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
 
 def _value(value: Any, key: str = "") -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pairs(value)) + " }"
+        return "{ " + ", ".join(toml_lines(value)) + " }"
     if isinstance(value, list):
         if key == "truncate":  # JSON has null for an open end.
             value = [

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from limen.engine.study.labels import Labels
 from limen.report.evidence import FolderContents
 from limen.report.formatting import probability, shortened
 from limen.results.fitted_surrogate import ledger_of
@@ -62,7 +63,7 @@ def limit_states(result: ResultData) -> Table:
     return capped(["limit state", "probability", "β", "converged"], rows)
 
 
-def sensitivities(result: ResultData) -> Table:
+def sensitivities(result: ResultData, labels: Labels | None = None) -> Table:
     """Each variable's design point, α, derivatives of pf and rank correlations, largest |α| first."""
     alpha, point, derivatives = result.alpha or {}, result.design_point or {}, result.sensitivities or {}
     ranks = dict(list((result.rank_correlations or {}).items())[:3])
@@ -79,7 +80,8 @@ def sensitivities(result: ResultData) -> Table:
         columns[f"rank corr. with {output}"] = [
             None if row.get(n) is None else f"{row[n]:+.2f}" for n in names
         ]
-    return capped(["variable", *columns], list(zip(names, *columns.values(), strict=True)))
+    shown = map(labels.with_unit, names) if labels else names
+    return capped(["variable", *columns], list(zip(shown, *columns.values(), strict=True)))
 
 
 def spending(work: FolderContents) -> Table:
@@ -118,18 +120,24 @@ def failed_runs(work: FolderContents, most: int = 10) -> tuple[list[FailedRunGro
 
 
 def variables(work: FolderContents) -> Table:
-    """Each variable's distribution, mean and standard deviation."""
-    rows = []
+    """Each variable's distribution, mean and standard deviation, then the outputs that have labels."""
+    labels, rows = work.study.labels, list[list[Any]]()
     for name, variable in list(work.study.variables.items())[:_MOST_ROWS]:
         if isinstance(variable, float):
             rows.append([name, "constant", f"{variable:.6g}", None])
         else:
-            family = work.manifest["study"]["variables"][name]["distribution"]
+            family = variable.family
+            if family == "custom":  # A SciPy object comes back as its quantiles, without its name.
+                family = work.manifest["study"]["variables"][name]["distribution"]
             if variable.truncated:
                 family = f"truncated {family}"
             rows.append([name, family, *(f"{moment:.6g}" for moment in variable.moments)])
-    rest = [[name] for name in list(work.study.variables)[_MOST_ROWS:]]
-    return capped(["variable", "distribution", "mean", "deviation"], rows + rest)
+    rows += [[name, "output", None, None] for name in labels.outputs]
+    head = ["variable", "distribution", "mean", "deviation"]
+    for title, label_of in (("unit", labels.unit), ("description", labels.description_of)):
+        if any(label_of(row[0]) for row in rows):
+            head, rows = [*head, title], [[*row, label_of(row[0])] for row in rows]
+    return capped(head, rows + [[name] for name in list(work.study.variables)[_MOST_ROWS:]])
 
 
 def tuning(searches: Mapping[str, Mapping[str, Any]]) -> Table:

@@ -6,6 +6,7 @@ from typing import Literal
 from scipy.special import bdtr
 
 from limen.engine.diagnostics.wording import without_repeats
+from limen.engine.study.variable_notes import fit_notes
 from limen.report.evidence import Evidence
 from limen.results.result import ResultData
 
@@ -79,6 +80,8 @@ def verdict(evidence: Evidence) -> Verdict:
             grounds.append(
                 f"Left out one at a time, {held} fall within the surrogate's 95% interval of {name}."
             )
+    grounds += fit_notes(evidence.study.variables, predictive=True)
+    doubts += fit_notes(evidence.study.variables, predictive=False)
     if result.failed_calls:
         grounds.append(f"{result.failed_calls:,} solver attempts failed. They are listed below.")
     if result.imported:

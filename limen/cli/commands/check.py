@@ -31,6 +31,7 @@ def command(
 ) -> None:
     """Check a study, and show each variable's moments and quantiles. No solver runs without --solver."""
     from limen.engine.diagnostics.unread import unread_warnings
+    from limen.engine.study.variable_notes import fit_notes
     from limen.report.formatting import printable
 
     for option, value in {"--out": out, "--workers": workers, "--address": address}.items():
@@ -39,7 +40,8 @@ def command(
     loaded = arguments.study_from(study, changes)
     variables, table = _variables(loaded)
     data = loaded.describe() | {"variables": variables}
-    parts, code = [f"{loaded.name} is valid.", table, _facts(loaded)], 0
+    parts, code = [f"{loaded.name} is valid.", loaded.labels.description, table, _facts(loaded)], 0
+    parts = [*filter(None, parts), *fit_notes(loaded.variables, True), *fit_notes(loaded.variables, False)]
     if solver:
         from limen.api.solver_check import exit_code
         from limen.report.pilot_formatting import solver_check_summary
@@ -84,10 +86,20 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
             (mean, std), quantiles = variable.moments, [variable.quantile(p) for p in _QUANTILES]
         levels = dict(zip(_QUANTILES, quantiles, strict=True))
         variables[name] = {"distribution": family, "mean": mean, "std": std, "quantiles": levels}
+        variables[name] |= loaded.labels.variables.get(name, {})
+        if (characteristic := getattr(variable, "characteristic", None)) is not None:
+            variables[name]["characteristic"] = characteristic
         places = {"solver": loaded.solver_names, "limit state": loaded.limit_states.names}
         places["design"] = tuple(n for e in (design.formulas if design else ()) for n in e.names)
         readers = ", ".join(place for place, names in places.items() if name in names) or "NOTHING"
-        rows.append([name, family, *(f"{value:.6g}" for value in (mean, std, *quantiles)), readers])
+        rows.append(
+            [
+                loaded.labels.with_unit(name),
+                family,
+                *(f"{value:.6g}" for value in (mean, std, *quantiles)),
+                readers,
+            ]
+        )
     return variables, aligned(rows)
 
 
@@ -96,6 +108,13 @@ def _facts(loaded: "Study") -> str:
 
     design = loaded.design
     facts = [["Fidelities", ", ".join(fidelity.name for fidelity in loaded.fidelities)]]
+    labels = loaded.labels
+    for name in (*loaded.variables, *labels.outputs):
+        if labels.description_of(name) or name in labels.outputs:
+            about = f"{labels.with_unit(name)}: {labels.description_of(name)}".removesuffix(": ")
+            facts.append(["Output" if name in labels.outputs else "Variable", " ".join(about.split())])
+        if (value := getattr(loaded.variables.get(name), "characteristic", None)) is not None:
+            facts.append(["Characteristic", f"{name} = {value:.6g} {labels.unit(name)}"])
     facts += [["Fails where", f"{e.text} <= 0"] for e in loaded.limit_states.expressions.values()]
     if len(loaded.limit_states.expressions) > 1:
         facts.append(

@@ -1,0 +1,60 @@
+"""Piecewise polynomials that stand in for a slow quantile function, where they match it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from limen.engine.core.arrays import Array
+
+_REACH = 8.5
+"""The table covers |u| up to this. Samplers hardly go further, and what does is computed exactly."""
+_PIECES = 544
+"""Each is 1/32 wide in u, at which a quintic follows the usual families to rounding error."""
+_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+"""Chebyshev-Lobatto points of a piece. They take in its ends, so that the pieces join."""
+_CHECKS = np.array([0.22, 0.5])
+"""Near the two largest peaks of the interpolation error."""
+_TOLERANCE = 1e-10
+"""The error allowed in u. A piece that misses it, as at a kink, is computed exactly."""
+_BLOCK = 16_384
+"""Points evaluated together, so that the temporary arrays stay in the processor's cache."""
+
+
+class QuantileTable:
+    """x(u) to within 1e-10 in u, at the cost of a polynomial.
+
+    Args:
+        exact: x = F⁻¹(Φ(u)), for an array of any shape.
+    """
+
+    def __init__(self, exact: Callable[[Array], Array]) -> None:
+        self._exact, self._width = exact, 2 * _REACH / _PIECES
+        with np.errstate(all="ignore"):
+            x = exact(self._width * (np.arange(_PIECES) + np.r_[_NODES, _CHECKS][:, None]) - _REACH)
+            rise = np.where(np.isfinite(x), x - x[0], np.nan)
+            coefficients = np.linalg.inv(np.vander(_NODES)) @ rise[: len(_NODES)]
+            error = np.abs(np.vander(_CHECKS, len(_NODES)) @ coefficients - rise[len(_NODES) :]).max(axis=0)
+            allowed = _TOLERANCE * rise[len(_NODES) - 1] / self._width + 4 * np.spacing(np.abs(x[0]))
+        coefficients[-1] = x[0]
+        coefficients[:, ~(error <= allowed)] = np.nan
+        # A piece of NaN at each end takes the points beyond the table.
+        self._coefficients = np.pad(coefficients, ((0, 0), (1, 1)), constant_values=np.nan)
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        x = np.empty(len(flat))
+        for start in range(0, len(flat), _BLOCK):
+            x[start : start + _BLOCK] = self._interpolate(flat[start : start + _BLOCK])
+        if (missed := np.isnan(x)).any():
+            x[missed] = self._exact(flat[missed])
+        return x.reshape(np.shape(u))
+
+    def _interpolate(self, u: Array) -> Array:
+        place = np.fmin(np.fmax((u + _REACH) / self._width + 1, 0), _PIECES + 1)
+        piece = place.astype(np.intp)
+        place -= piece
+        x = self._coefficients[0].take(piece)
+        for row in self._coefficients[1:]:
+            x *= place
+            x += row.take(piece)
+        return x
