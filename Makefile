@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 TYPED := build/typed/limen
 
-.PHONY: demo test lint types layers setup
+.PHONY: demo test lint types layers lowest setup
 
 demo: $(READY)
 	$(BIN)/limen run ten_bar
@@ -26,6 +26,20 @@ types: $(READY)
 layers: $(READY)
 	$(INSTALLED_SHAPE)
 	cd $(dir $(TYPED)) && "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
+
+# Tests each dependency at the lowest version that pyproject.toml allows, in an environment of its own.
+# Those named in HELD stay as constraints.txt has them, and TESTS is passed to pytest.
+LOWEST ?= build/lowest
+HELD ?=
+TESTS ?= tests
+# Not the whole of [dev], whose linters would raise the lowest versions.
+TEST_TOOLS := pytest pytest-timeout pytest-xdist "moto[s3]" flask flask-cors
+
+lowest:
+	$(PYTHON) -m venv "$(LOWEST)"
+	$(PYTHON) tests/lowest_versions.py $(HELD) > "$(LOWEST)/lowest.txt"
+	"$(LOWEST)/bin/pip" install --quiet -c "$(LOWEST)/lowest.txt" -e . $(TEST_TOOLS)
+	"$(LOWEST)/bin/pytest" $(TESTS)
 
 setup: $(READY)
 

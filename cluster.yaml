@@ -1,5 +1,5 @@
 # A Ray cluster for Limen on AWS. docs/clusters.md says how to start it and submit a study.
-# It passes Ray's validation, but has not been launched.
+# It passes Ray's validation, but has never been launched.
 cluster_name: limen
 max_workers: 24
 upscaling_speed: 4
@@ -22,7 +22,9 @@ available_node_types:
     resources: { CPU: 0 }
     node_config:
       InstanceType: m6i.xlarge
-      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # Put here the id of Ubuntu 24.04 in your region; docs/clusters.md gives the command that prints it.
+      # It must be a plain id, since the head launches the workers and has no right to look one up.
+      ImageId: &ubuntu ami-REPLACE-WITH-UBUNTU-24-04
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
           Ebs: { VolumeSize: 200, VolumeType: gp3, DeleteOnTermination: false }
@@ -77,11 +79,12 @@ head_setup_commands:
 worker_setup_commands: []
 
 # The dashboard and its job server listen on the head's loopback alone; "ray dashboard" tunnels to them.
+# Ray's launcher exports OMP_NUM_THREADS=1. Workers would inherit it, and a solver would then use one of its cpus.
 head_start_ray_commands:
   - ~/venv/bin/ray stop
   - >-
-    ulimit -n 65536; ~/venv/bin/ray start --head --port=6379 --dashboard-host=127.0.0.1
+    ulimit -n 65536; unset OMP_NUM_THREADS; ~/venv/bin/ray start --head --port=6379 --dashboard-host=127.0.0.1
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/venv/bin/ray stop
-  - ulimit -n 65536; ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -n 65536; unset OMP_NUM_THREADS; ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379

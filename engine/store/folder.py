@@ -1,42 +1,35 @@
 """The run folder. ``docs/run-folder.md`` gives its format."""
 
-import fcntl
-import json
-import os
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from limen.engine.core.errors import InputError
-from limen.engine.core.files import plain, write_json
 from limen.engine.core.runs import Runs
+from limen.engine.store.checked_lines import append_line, sound_lines
+from limen.engine.store.claim import claim, is_claimed
+from limen.engine.store.documents import SET_ASIDE, DamagedFile, Document, bytes_of, json_object
 from limen.engine.store.inbox import Inbox
-from limen.engine.store.journal import Journal, migrate, read_journal, read_runs
+from limen.engine.store.journal import SUFFIX, Journal, migrate, read_journal, read_runs, update_index
 from limen.engine.store.refusal import Refusal
 
 FORMAT = 2
 """The version of the format that this Limen writes."""
 _READABLE_FORMATS = (1, 2)
-_LOCK_ATTEMPTS = 10
-"""A reader holds the lock for an instant to see whether the study is live, so one refusal proves nothing."""
-_LOCK_PAUSE = 0.02
-"""Seconds between attempts: long beside a reader's instant, and short for a user who is refused."""
-
-_held: set[IO[str]] = set()
-
-
-def _drop_locks() -> None:
-    """A solver's fork would otherwise keep the folder locked after this process has gone."""
-    while _held:
-        _held.pop().close()
-
-
-os.register_at_fork(after_in_child=_drop_locks)
+DAMAGE = "Damage in the run folder: "
+"""How every warning of damage begins."""
+DOCUMENTS = ("run.json", "solvers.json", "refused.json", "asked.json", "result.json", "sweep.json")
+"""The files that have a second copy."""
+MIRROR_STATE = "mirror.json"
+"""It exists while the mirror is not up to date, and says why."""
+_ANSWERS = ("result.json", "sweep.json")
+"""They follow from the stored runs, so deleting one is no damage."""
+_REBUILT = ("run.json", "solvers.json", *_ANSWERS)
+"""A session writes these afresh. The others hold what nothing else does."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +46,29 @@ class RunFolder:
             raise InputError(f"{str(path)!r} is not a run folder: it has no run.json.")
         return folder
 
+    def document(self, name: str) -> Document:
+        """One of ``DOCUMENTS``."""
+        return Document(self.path / name, removable=name in _ANSWERS)
+
     def _read(self, name: str) -> dict[str, Any] | None:
-        path = self.path / name
-        if not path.is_file():
-            return None
-        try:
-            content = json.loads(path.read_bytes())
-        except ValueError as error:
-            raise InputError(f"{str(path)!r} is damaged: {error}.") from None
-        if not isinstance(content, dict):
-            raise InputError(f"{str(path)!r} is damaged: it should hold a JSON object.")
-        return content
+        return self.document(name).read()
+
+    def save(self, name: str, content: Mapping[str, Any]) -> None:
+        """Write one of ``DOCUMENTS``."""
+        self.document(name).write(content, with_copy=self._keeps_copies())
+
+    def _keeps_copies(self) -> bool:
+        """Not in format 1, where an older Limen may still write a file and leave its copy behind."""
+        return (json_object(self.document("run.json").inspect()[0]) or {}).get("format") != 1
+
+    def _save_manifest(self, manifest: Mapping[str, Any]) -> None:
+        self.document("run.json").write({**manifest, "format": FORMAT})
+        self._make_copies(but="asked.json")
+
+    def _make_copies(self, but: str = "") -> None:
+        for name in DOCUMENTS if self._keeps_copies() else ():
+            if name != but:
+                self.document(name).make_copy()
 
     def manifest(self) -> dict[str, Any] | None:
         """The format version, the study as last run, its seed and its solvers' fingerprints."""
@@ -77,38 +82,53 @@ class RunFolder:
 
     def begin(self, manifest: Mapping[str, Any]) -> None:
         """Record the study that is about to run. An earlier result no longer stands."""
-        (self.path / "result.json").unlink(missing_ok=True)
-        write_json(self.path / "run.json", {**manifest, "format": FORMAT})
+        self.document("result.json").remove()
+        self._save_manifest(manifest)
 
     def result(self) -> dict[str, Any] | None:
         """The content of ``result.json``, or None if the study has not ended."""
         return self._read("result.json")
 
     def save_result(self, result: Mapping[str, Any]) -> None:
-        write_json(self.path / "result.json", dict(result))
+        self.save("result.json", result)
 
     def runs(self) -> Runs:
         """Every stored run, under the latest of the fingerprints that are known to give its results."""
         return self.runs_and_damage()[0]
 
     def runs_and_damage(self) -> tuple[Runs, list[str]]:
-        """As ``runs``, with a warning for each journal file that holds a record that cannot be read."""
+        """As ``runs``, with a warning for each file of the folder that is damaged or has lost runs."""
         # The inbox first: a live study moves runs from there to the journal, and never back.
-        waiting = self.inbox().runs()
-        runs, damaged = read_journal(self.path / "samples")
+        waiting, unreadable = self.inbox().runs(), self.inbox().damaged()
+        runs, damage = read_journal(self.path / "samples")
+        lost = sorted(set(unreadable) - set(runs.task)) if unreadable else []
+        damage += [f"inbox/{task}{SUFFIX} is damaged, and has lost the runs of one task." for task in lost]
         if len(waiting):
             runs = Runs.join([runs, _not_among(waiting, runs)])
-        for fidelity, record in self.solvers().items():
-            *earlier, latest = record["fingerprints"]
-            for fingerprint in earlier:
-                runs.solver[(runs.fidelity == fidelity) & (runs.solver == fingerprint)] = latest
+        with suppress(DamagedFile):  # Each run then keeps the fingerprint that it was stored with.
+            for fidelity, record in self.solvers().items():
+                *earlier, latest = record["fingerprints"]
+                for fingerprint in earlier:
+                    runs.solver[(runs.fidelity == fidelity) & (runs.solver == fingerprint)] = latest
         for refusal in self.refusals():
             runs = refusal.applied_to(runs)
-        return runs, [
-            f"{path.relative_to(self.path)} holds a damaged or unfinished record, whose runs are left out. "
-            "Every other record was read, and the file is kept as it is."
-            for path in damaged
-        ]
+        return runs, [DAMAGE + text for text in (*damage, *self._damaged_documents())]
+
+    def _damaged_documents(self) -> Iterator[str]:
+        for data, damaged in (self.document(name).inspect() for name in DOCUMENTS):
+            if damaged:
+                cure = "it has no sound copy" if json_object(data) is None else "its other copy was read"
+                yield f"{damaged.relative_to(self.path)} is damaged or missing, and {cure}."
+        for path in sorted((self.path / SET_ASIDE).glob("[!.]*")):
+            yield (
+                f"{path.stem} was damaged, and has been written again. No run was lost with it. Delete "
+                f"{SET_ASIDE}/{path.name} to end this warning."
+            )
+
+    def mirror_warnings(self) -> list[str]:
+        """Why the mirror is not up to date, if the last session had one and it is not."""
+        state = json_object(bytes_of(self.path / MIRROR_STATE)) or {}
+        return [str(state["warning"])] if "warning" in state else []
 
     def refusals(self) -> list[Refusal]:
         """The groups of stored runs that a repeat has shown to be wrong."""
@@ -119,7 +139,7 @@ class RunFolder:
 
     def refuse(self, refusal: Refusal) -> None:
         """From now on these runs are read as ``refused``. The journal keeps them as they were."""
-        write_json(self.path / "refused.json", {"groups": [asdict(r) for r in (*self.refusals(), refusal)]})
+        self.save("refused.json", {"groups": [asdict(r) for r in (*self.refusals(), refusal)]})
 
     def solvers(self) -> dict[str, Any]:
         """By fidelity: the ``fingerprints`` that give the same results, and the ``parts`` of the last."""
@@ -128,19 +148,24 @@ class RunFolder:
             match record:
                 case {"fingerprints": [_, *_], "parts": {}}:
                     continue
-            raise InputError(f"{str(self.path / 'solvers.json')!r} is damaged. Delete it, and run again.")
+            raise DamagedFile(f"{str(self.path / 'solvers.json')!r} is damaged. Delete it, and run again.")
         return records
 
     def save_solvers(self, records: Mapping[str, Any]) -> None:
-        write_json(self.path / "solvers.json", dict(records))
+        self.save("solvers.json", records)
 
     def journal(self) -> Journal:
         """The writer of runs, which needs the claim. A folder of an older format is migrated first."""
+        self.upgrade()
+        return Journal(self.path / "samples")
+
+    def upgrade(self) -> None:
+        """Bring the folder to the current format. It needs the claim, and a kill in it loses nothing."""
         # The manifest goes first, so that an older Limen refuses the folder before it could misread a file.
         if (manifest := self.manifest()) is not None and manifest["format"] != FORMAT:
-            write_json(self.path / "run.json", {**manifest, "format": FORMAT})
+            self._save_manifest(manifest)
         migrate(self.path / "samples")
-        return Journal(self.path / "samples")
+        update_index(self.path / "samples")
 
     @property
     def work(self) -> Path:
@@ -165,58 +190,33 @@ class RunFolder:
 
     def note_progress(self, entry: Mapping[str, Any]) -> None:
         """Adds an estimate to ``progress.jsonl``."""
-        # The newline comes first, so that an entry never joins a torn one.
-        # It is only a history, so a full disk is left for the journal to deal with.
-        with suppress(OSError), (self.path / "progress.jsonl").open("a", encoding="utf-8") as file:
-            file.write("\n" + json.dumps(plain(dict(entry))))
+        append_line(self.path / "progress.jsonl", entry)
 
     def progress(self) -> list[dict[str, Any]]:
-        """The estimates so far, oldest first."""
-        path, entries = self.path / "progress.jsonl", []
-        for line in path.read_bytes().splitlines() if path.is_file() else ():
-            try:
-                entries.append(json.loads(line))
-            except ValueError:
-                continue
-        return entries
+        """The estimates so far, oldest first. A damaged one is left out."""
+        return sound_lines(self.path / "progress.jsonl")
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Create the folder if need be, and be its only writer. The lock dies with the process."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / "lock").open("a")
-        except OSError as error:
-            raise InputError(f"cannot write to {str(self.path)!r}: {error.strerror}.") from None
-        with lock:
-            for _ in range(_LOCK_ATTEMPTS):
-                if _try_lock(lock, fcntl.LOCK_EX):
-                    break
-                time.sleep(_LOCK_PAUSE)
-            else:
-                raise InputError(f"another Limen process is running in {str(self.path)!r}.")
-            _held.add(lock)
+        """Create the folder if need be, be its only writer, and repair its damaged JSON files."""
+        with claim(self.path):
+            with suppress(DamagedFile):
+                self.manifest()  # A folder of a newer format is refused before anything in it is touched.
+            for name in DOCUMENTS:
+                self.document(name).repair(rebuilt=name in _REBUILT)
+            # The holder of the claim may add to this file, so it is copied when the claim ends.
+            self.document("asked.json").drop_copy()
             try:
+                self._make_copies(but="asked.json")
                 yield
             finally:
-                _held.discard(lock)
+                self._make_copies()
 
     def is_live(self) -> bool:
         """Whether some process holds the claim now."""
-        if not (self.path / "lock").is_file():
-            return False
-        with (self.path / "lock").open() as lock:
-            return not _try_lock(lock, fcntl.LOCK_SH)
+        return is_claimed(self.path)
 
 
 def _not_among(waiting: Runs, stored: Runs) -> Runs:
     known = set(stored.task)
     return waiting.take(np.array([task not in known for task in waiting.task], dtype=bool))
-
-
-def _try_lock(file: Any, kind: int) -> bool:
-    try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from limen.engine.core.files import write_atomically
 from limen.engine.core.runs import Runs
-from limen.engine.store.journal import SUFFIX, as_stream, read_runs
+from limen.engine.store.documents import bytes_of
+from limen.engine.store.journal import SUFFIX, as_stream, read_file, read_runs
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,18 @@ class Inbox:
         """The waiting runs of one task, or of all."""
         return read_runs(self.path) if task is None else read_runs(self.path, task)
 
+    def damaged(self) -> list[str]:
+        """The tasks whose files cannot be read whole. Each was written in one step, so none is unfinished."""
+        files = ((path.stem, bytes_of(path)) for path in sorted(self.path.glob(f"[!.]*{SUFFIX}")))
+        return [task for task, data in files if data is not None and not _is_whole(data)]
+
     def discard(self, tasks: Iterable[str]) -> None:
         """Deletes the files of tasks that the journal now holds."""
         for task in tasks:
             with suppress(OSError):
                 (self.path / f"{task}{SUFFIX}").unlink()
+
+
+def _is_whole(data: bytes) -> bool:
+    runs, intact = read_file(data)
+    return intact and len(runs) > 0

@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any
 
 from limen.actors.session import Placement, ray_for, run_method
+from limen.api.folder_warnings import with_present_damage
+from limen.api.mirroring import with_mirror
 from limen.api.optimum import Optimum
 from limen.api.optimum_check import confirm_optimum
 from limen.api.result import Result
@@ -40,6 +42,7 @@ def optimize(
     same_solver: bool = False,
     retry_failed: bool = False,
     retest: bool = False,
+    mirror: Place | None = None,
     progress: bool = False,
 ) -> Optimum:
     """Minimise the objective of the study's ``design``, and check the optimum by the study's own method.
@@ -54,6 +57,7 @@ def optimize(
         same_solver: Whether to keep the stored runs of a solver whose change alters no result.
         retry_failed: Whether to run the points of failed runs again.
         retest: Whether to test the runs that an earlier Limen stored, by repeating two.
+        mirror: A folder or URI that keeps a second copy of the run folder, and restores an empty one.
         progress: Whether to show each step of the search on stderr.
 
     Returns:
@@ -71,8 +75,25 @@ def optimize(
         )
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
     searched = searched_study(study, study.design)
-    manifest = partial(design_manifest, study, searched)
     switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
+    work = partial(_optimize, study, searched, folder, placement, seed, samples, switches, progress)
+    return with_mirror(mirror, study, folder, progress, work)
+
+
+def _optimize(
+    study: Study,
+    searched: Study,
+    folder: RunFolder,
+    placement: Placement,
+    seed: int | None,
+    samples: Any,
+    switches: dict[str, bool],
+    progress: bool,
+) -> Optimum:
+    """One session of ``optimize``, and its report."""
+    assert study.design is not None
+    manifest = partial(design_manifest, study, searched)
+    retry_failed, retest = switches["retry_failed"], switches["retest"]
     with open_session(searched, folder, seed, samples, manifest_for=manifest, **switches) as current:
 
         def analyse(built: Study) -> Result:
@@ -86,14 +107,16 @@ def optimize(
 
         if current.answer:
             warnings = without_repeats([*current.answer["warnings"], *_solver_warnings(study, current)])
-            optimum = Optimum.from_dict(current.answer | {"warnings": warnings}, folder.path)
+            data = current.answer | {"warnings": warnings}
         else:
             with ray_for(study, placement):
                 found, fixed = _search(study, current, placement, retry_failed, retest, progress)
                 if found["converged"] and study.design.targets and study.design.options.check:
                     found |= confirm_optimum(study, found, fixed, analyse, current.seed)
             found["seconds"] = time.monotonic() - current.started
-            optimum = Optimum.from_dict(optimum_fields(study, folder, current.manifest, found), folder.path)
+            data = optimum_fields(study, folder, current.manifest, found)
+        data["warnings"] = with_present_damage(data["warnings"], folder)
+        optimum = Optimum.from_dict(data, folder.path)
         current.save(optimum.to_dict())
     report_if_possible(optimum)
     return optimum

@@ -3,6 +3,7 @@
 from typing import Any
 
 from limen.actors.session import Placement, run_method
+from limen.api.mirroring import with_mirror
 from limen.api.progress import watching
 from limen.api.result import Result
 from limen.api.run_session import Place, check_count, folder_for, open_session
@@ -25,6 +26,7 @@ def run(
     same_solver: bool = False,
     retry_failed: bool = False,
     retest: bool = False,
+    mirror: Place | None = None,
     progress: bool = False,
 ) -> Result:
     """Find a study's probability of failure, and write its report.
@@ -39,6 +41,7 @@ def run(
         same_solver: Whether to keep the stored runs of a solver whose change alters no result.
         retry_failed: Whether to run the points of failed runs again.
         retest: Whether to test the runs that an earlier Limen stored, by repeating two.
+        mirror: A folder or URI that keeps a second copy of the run folder, and restores an empty one.
         progress: Whether to show the estimate on stderr as it moves.
 
     Returns:
@@ -50,19 +53,14 @@ def run(
     """
     study = as_study(study)
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
-    result = solve(
-        study,
-        folder,
-        placement,
-        seed,
-        samples,
-        same_solver=same_solver,
-        retry_failed=retry_failed,
-        retest=retest,
-        progress=progress,
-    )
-    report_if_possible(result)
-    return result
+    switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
+
+    def solve_and_report() -> Result:
+        result = solve(study, folder, placement, seed, samples, progress=progress, **switches)
+        report_if_possible(result)
+        return result
+
+    return with_mirror(mirror, study, folder, progress, solve_and_report)
 
 
 def placement_for(study: Study, workers: int | None, address: str | None) -> Placement:

@@ -15,6 +15,7 @@ import numpy as np
 
 from limen.actors.retesting import repeats_due
 from limen.api.duplicate_runs import new_runs
+from limen.api.folder_warnings import with_present_damage
 from limen.api.result import Result
 from limen.api.samples import place_of, read_samples
 from limen.engine.core.errors import InputError, quoted
@@ -96,13 +97,15 @@ class RunSession:
         return result
 
     def stored_result(self) -> Result:
-        """The folder's ``answer``. If an earlier Limen found it, it gains the warnings that it lacks."""
+        """The folder's ``answer``, with the warnings that an earlier Limen lacked, and those of damage."""
         assert self.answer is not None
         answer = self.answer
         if any(FORMAT_1 in origin for origin in set(self.stored.origin)):
             runs, standing = stored_run_warnings(self.study, self.folder)
             found = [*solver_warnings(self.study, runs, answer.get("pf")), *standing]
             answer = answer | {"warnings": list(dict.fromkeys([*answer.get("warnings", ()), *found]))}
+        answer = answer | {"warnings": with_present_damage(answer.get("warnings"), self.folder)}
+        if answer != self.answer:
             self.save(answer)
         return Result.from_dict(answer, self.folder.path)
 

@@ -3,20 +3,23 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from limen.actors.session import ray_for
+from limen.actors.session import Placement, ray_for
+from limen.api.mirroring import with_mirror
 from limen.api.result import Result
 from limen.api.run import placement_for, solve
 from limen.api.run_session import Place, folder_for
 from limen.api.study_source import as_study
 from limen.engine.core import limits
 from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.core.files import write_atomically, write_json
+from limen.engine.core.files import write_atomically
 from limen.engine.core.validation import finite_number, located
 from limen.engine.diagnostics.median import is_median_warning
 from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.inputs.distribution import Distribution
+from limen.engine.store.folder import RunFolder
 from limen.engine.study.overrides import apply_changes
 from limen.engine.study.study import Study, changed
 from limen.engine.tables.writing import write_table
@@ -77,6 +80,7 @@ def sweep(
     workers: int | None = None,
     address: str | None = None,
     samples: Any = None,
+    mirror: Place | None = None,
     progress: bool = False,
 ) -> Sweep:
     """Find the probability of failure at several values of a constant or of a distribution's parameter.
@@ -92,6 +96,7 @@ def sweep(
         workers: The most solver runs at once, by default one a core. 0 stays in this process, with no Ray.
         address: The Ray cluster to join, as ``"HOST:PORT"`` or ``"auto"``.
         samples: Earlier runs to start from: a table, its file, or another run folder.
+        mirror: A folder or URI that keeps a second copy of the run folder, and restores an empty one.
         progress: Whether to print a line on stderr as each value ends.
 
     Returns:
@@ -109,6 +114,22 @@ def sweep(
         limits.check_limit(len(numbers), limits.SWEEP_POINTS, "points")
     studies = {value: _varied(study, key, value) for value in _ends_inward(sorted(set(numbers)))}
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
+    work = partial(_sweep, study, key, numbers, studies, folder, placement, seed, samples, progress)
+    return with_mirror(mirror, study, folder, progress, work)
+
+
+def _sweep(
+    study: Study,
+    key: str,
+    numbers: list[float],
+    studies: dict[float, Study],
+    folder: RunFolder,
+    placement: Placement,
+    seed: int | None,
+    samples: Any,
+    progress: bool,
+) -> Sweep:
+    """Solve ``studies`` in their order, and write the sweep's files. ``numbers`` orders its points."""
     results: dict[float, Result] = {}
     with ray_for(study, placement):
         for value, varied in studies.items():
@@ -128,7 +149,7 @@ def sweep(
         key, points, converged, last.calls, last.cost, last.failed_calls, tuple(warnings), folder.path
     )
     stamp = {"stamp": (folder.manifest() or {})["question"], "last": value}
-    write_json(folder.path / "sweep.json", {"key": key, "points": points, "warnings": cautions, **stamp})
+    folder.save("sweep.json", {"key": key, "points": points, "warnings": cautions, **stamp})
     write_table(swept.table, folder.path / "sweep.csv")
     write_atomically(
         folder.path / "sweep.svg", macro("svg", answer_charts.sweep(vars(swept))).strip().encode()

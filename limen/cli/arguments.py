@@ -52,6 +52,11 @@ Retest = Annotated[
     bool, typer.Option("--retest", help="Test the runs that an earlier Limen stored, by repeating two.")
 ]
 """The switch ``--retest``."""
+Mirror = Annotated[
+    str | None,
+    typer.Option(metavar="URI", help="Keep a second copy of the run folder here, and restore an empty one."),
+]
+"""The option ``--mirror``."""
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout, and nothing else.")]
 """The switch ``--json``."""
 

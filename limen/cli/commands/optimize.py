@@ -13,6 +13,7 @@ def command(
     same_solver: arguments.SameSolver = False,
     retry_failed: arguments.RetryFailed = False,
     retest: arguments.Retest = False,
+    mirror: arguments.Mirror = None,
     changes: arguments.Changes = None,
     as_json: arguments.AsJson = False,
 ) -> None:
@@ -23,6 +24,13 @@ def command(
     switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest, "progress": True}
     with arguments.solving():
         optimum = optimize(
-            loaded, out=out, seed=seed, workers=workers, address=address, samples=samples, **switches
+            loaded,
+            out=out,
+            seed=seed,
+            workers=workers,
+            address=address,
+            samples=samples,
+            mirror=mirror,
+            **switches,
         )
     arguments.end_with(optimum, as_json)

@@ -13,6 +13,7 @@ def command(
     same_solver: arguments.SameSolver = False,
     retry_failed: arguments.RetryFailed = False,
     retest: arguments.Retest = False,
+    mirror: arguments.Mirror = None,
     changes: arguments.Changes = None,
     as_json: arguments.AsJson = False,
 ) -> None:
@@ -31,6 +32,7 @@ def command(
             same_solver=same_solver,
             retry_failed=retry_failed,
             retest=retest,
+            mirror=mirror,
             progress=True,
         )
     arguments.end_with(result, as_json)

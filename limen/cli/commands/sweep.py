@@ -21,6 +21,7 @@ def command(
     workers: arguments.Workers = None,
     address: arguments.Address = None,
     samples: arguments.Samples = None,
+    mirror: arguments.Mirror = None,
     changes: arguments.Changes = None,
     as_json: arguments.AsJson = False,
 ) -> None:
@@ -39,6 +40,7 @@ def command(
             workers=workers,
             address=address,
             samples=samples,
+            mirror=mirror,
             progress=True,
         )
     arguments.end_with(swept, as_json)

@@ -5,9 +5,10 @@ of format 2 holds a refused import, a sound one, their repeats, and runs at roun
 """
 
 import json
-import os
+import re
 import shutil
-from contextlib import nullcontext
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,6 @@ from scipy.special import ndtr
 import limen
 from limen.engine.models.fingerprint.parts import fingerprint_of
 from limen.engine.models.formula import FormulaSolver
-from limen.engine.store.folder import RunFolder
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format_1"
 
@@ -37,22 +37,10 @@ def test_it_opens_and_resumes(tmp_path):
     assert Path("run/samples/format-1/00000001.arrows").read_bytes() == (FIXTURE / "run" / torn).read_bytes()
 
 
-@pytest.mark.parametrize(("steps", "finishes"), [(0, False), (1, False), (2, False), (3, True)])
-def test_a_migration_cut_off_after_any_step_loses_nothing(tmp_path, monkeypatch, steps, finishes):
-    shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
-    before, left, replace = limen.load("run").samples, iter(range(steps)), os.replace
-
-    def cut_off(source, target):
-        if next(left, None) is None:
-            raise KeyboardInterrupt
-        replace(source, target)
-
-    with monkeypatch.context() as patched, nullcontext() if finishes else pytest.raises(KeyboardInterrupt):
-        patched.setattr(Path, "replace", cut_off)
-        RunFolder(tmp_path / "run").absorb_inbox()
-    assert limen.load("run").samples == before
-    RunFolder(tmp_path / "run").absorb_inbox()
-    assert limen.load("run").samples == before
+def test_a_migration_that_is_killed_at_any_step_loses_nothing():
+    command = [sys.executable, "-m", "benchmarks.migration", FIXTURE / "run"]
+    said = subprocess.run(command, cwd=Path(__file__).parents[3], stdout=subprocess.PIPE, check=True).stdout
+    assert int(re.search(rb"4 runs whole after (\d+) kills", said)[1]) > 20
 
 
 def test_format_2_opens_and_resumes(tmp_path):
