@@ -30,9 +30,13 @@ def likely_cause(stored: Array, solved: Array, imported: bool) -> str:
 
     Only ``imported`` values can be in other units.
     """
+    if not stored.any():
+        return "A 0 may stand for a run that failed."
     with np.errstate(all="ignore"):
         ratios, offsets = stored / solved, stored - solved
-    by_ratio, by_offset = _scatter(ratios - 1), _scatter(offsets)
+        powers = np.log10(ratios)
+    # Near 1 it is the excess that must agree, and near 0 the ratio itself.
+    by_ratio, by_offset = max(_scatter(ratios - 1), _scatter(ratios)), _scatter(offsets)
     if by_ratio <= min(by_offset, _CLOSE) or (by_offset > _CLOSE and _scatter(ratios) <= _CLOSE / 2):
         return _factor_in_words(float(np.mean(ratios)), imported)
     if by_offset <= _CLOSE:
@@ -41,6 +45,9 @@ def likely_cause(stored: Array, solved: Array, imported: bool) -> str:
             ", as kelvin and degrees Celsius do" if math.isclose(abs(offset), 273.15, rel_tol=0.002) else ""
         )
         return f"They differ from the solver's by about {offset:+.4g}{units}."
+    if np.isfinite(powers).all() and np.allclose(powers, powers.round(), rtol=0, atol=_CLOSE / 10):
+        factors = " and ".join(f"{10.0**power:g}" for power in dict.fromkeys(powers.round().tolist()))
+        return f"They are {factors} times the solver's, as when an exponent is lost."
     hint = ": look for another model, other constants, or inputs in other units" if imported else ""
     return f"No one factor explains it{hint}."
 

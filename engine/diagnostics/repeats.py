@@ -14,11 +14,13 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import FORMAT_1, IMPORTED, LOST, REFUSED, Runs
+from limen.engine.diagnostics.contradiction import misses
 from limen.engine.diagnostics.discrepancy import likely_cause
 from limen.engine.models.digits import Digits
 from limen.engine.models.external.program import External
 from limen.engine.models.manual import Manual
 from limen.engine.models.python.function_solver import PythonSolver
+from limen.engine.store.ledger import Ledger
 from limen.engine.store.refusal import Refusal
 from limen.engine.study.reuse import point_keys, usable_runs
 from limen.engine.study.study import Study
@@ -29,6 +31,8 @@ _REFUSED = 0.1
 """Of that spread. A table's rounded inputs or a solver's noise explain less, and get a warning."""
 MOST_REPEATS = 2
 """The second tells a common factor from a single bad row."""
+_NAMED = 3
+"""The contradicted runs that a message names: enough to find them, and few enough for a paragraph."""
 _WRITES_FILES = re.compile(r"subprocess|os\.system|\.write(_text|_bytes|lines)?\(|savetxt|to_csv")
 
 
@@ -60,6 +64,10 @@ class DoubtedRuns:
         return np.where(spread > 0, spread, np.maximum(0.1 * np.abs(outputs).max(axis=0), 1e-300))
 
     @cached_property
+    def _contradicted(self) -> list[int]:
+        return _contradicted_rows(self.study, self.runs)
+
+    @cached_property
     def _repeats(self) -> dict[int, int]:
         """For each row that has been made again, the row of ``own`` with its last attempt."""
         keys = point_keys(self.study, Runs.join([self.runs, self.own]))
@@ -87,7 +95,8 @@ class DoubtedRuns:
     def next_repeat(self) -> Runs | None:
         """The stored run to make again; None once the test is over."""
         agreed = len(self._discrepancies) and self._discrepancies.max() <= _AGREES
-        enough = MOST_REPEATS if self.on_request or not agreed else 1
+        # The run that stands out may be the one that is right, so an ordinary one is repeated too.
+        enough = MOST_REPEATS if self.on_request or not agreed or self._contradicted else 1
         if len(self._repeats) >= min(enough, len(set(point_keys(self.study, self.runs.take(slice(100)))))):
             return None
         if self._repeats:
@@ -98,6 +107,10 @@ class DoubtedRuns:
             sized = (np.abs(self._outputs) >= self._spread / 2).all(axis=1)
             nearness = self._nearness()
             worth = np.where(sized, 1 / (1 + nearness), -1 / (1 + nearness))
+        if self._repeats and self._contradicted and not self._repeats.keys() & self._contradicted:
+            worth[self._contradicted[0]] = np.inf
+        elif self._contradicted:
+            worth[self._contradicted] = -2
         keys = point_keys(self.study, self.runs)
         tried = {keys[row] for row in self._repeats}
         worth[[key in tried for key in keys]] = -np.inf
@@ -117,6 +130,8 @@ class DoubtedRuns:
             return None
         tasks = None if self.whole_origin else sorted(set(self.runs.task))
         reason = f"The {self._counted} are refused, and no longer used. {self._finding()}"
+        if self._contradicted:
+            reason += f" {_contradiction(self.study, self.runs, self._contradicted)}"
         return Refusal(self.runs.origin[0], self.runs.fidelity[0], reason, tasks)
 
     def warning(self) -> str | None:
@@ -131,6 +146,20 @@ class DoubtedRuns:
             return f"The {self._counted} differ from the solver, yet are used. {self._finding()}"
         return None
 
+    def contradiction(self) -> str | None:
+        """A warning of the runs that the others contradict, unless a repeat has borne out the worst."""
+        if not self._contradicted or self.on_request:
+            return None
+        rows = self._pairs[0]
+        if self._contradicted[0] in rows[self._discrepancies.max(axis=1, initial=0) <= _REFUSED]:
+            return None
+        return _unconfirmed(self.study, self.runs, self._contradicted, self._counted)
+
+    @property
+    def is_untested(self) -> bool:
+        """Whether no repeat has been tried."""
+        return not self._repeats
+
     @property
     def _counted(self) -> str:
         return f"{len(self.runs):,} runs of {self.runs.fidelity[0]!r} {self.description}"
@@ -138,9 +167,12 @@ class DoubtedRuns:
     def _finding(self) -> str:
         rows, stored, again = self._pairs
         pair, output = np.unravel_index(np.argmax(self._discrepancies), self._discrepancies.shape)
-        names = self.study.solver_inputs.names[:6]
-        point = ", ".join(f"{name} = {self.runs.inputs[name][rows[pair]]:.6g}" for name in names)
-        cause = likely_cause(stored[:, output], again[:, output], bool(self.runs.imported.any()))
+        point, differing = _point(self.study, self.runs, rows[pair]), self._discrepancies[:, output] > _AGREES
+        cause = likely_cause(
+            stored[differing, output], again[differing, output], bool(self.runs.imported.any())
+        )
+        if not differing.all():
+            cause += " Another repeat agrees, so this holds for only some of them."
         return (
             f"At {point} they have {self.study.outputs[output]} = {stored[pair, output]:.6g}, but a repeat "
             f"gives {again[pair, output]:.6g}. {cause}"
@@ -197,7 +229,55 @@ def _writes_files(solver: PythonSolver) -> bool:
 def repeat_warnings(study: Study, stored: Runs) -> list[str]:
     """What a result must say of the stored runs that were refused, differ from the solver or are untested."""
     refused = dict.fromkeys(stored.message[stored.state == REFUSED])
-    return [*refused, *filter(None, (group.warning() for group in doubted_runs(study, stored)))]
+    groups = doubted_runs(study, stored)
+    found = [
+        *refused,
+        *filter(None, (text for own in groups for text in (own.warning(), own.contradiction()))),
+    ]
+    if any(group.is_untested for group in groups) and _budget_is_spent(study, stored):
+        found.append(
+            "No stored run can be tested, even with --retest, since a repeat counts as a solver call and the "
+            f"budget is spent. Raise max_calls by {MOST_REPEATS}, or by enough to replace refused runs."
+        )
+    for fidelity in study.fidelities:
+        if isinstance(fidelity.model, Manual) and stored.imported.any():
+            runs = usable_runs(study, stored.take(stored.ok & (stored.fidelity == fidelity.name)))
+            runs = runs.take(runs.ok)
+            if rows := [row for row in _contradicted_rows(study, runs) if runs.imported[row]]:
+                found.append(_unconfirmed(study, runs, rows, f"{len(runs):,} runs of {fidelity.name!r}"))
+    return found
+
+
+def _budget_is_spent(study: Study, stored: Runs) -> bool:
+    ledger = Ledger({f.name: f.cost for f in study.fidelities}, {f.name: f.pricing for f in study.fidelities})
+    ledger.add(stored)
+    return ledger.cost + 1 > study.method.max_calls
+
+
+def _contradicted_rows(study: Study, runs: Runs) -> list[int]:
+    """The worst first. A change of mesh must not pass for a contradiction, so its size counts as an input."""
+    if not len(runs):
+        return []
+    controls = [np.nan_to_num(column) for column in runs.controls.values()]
+    points = np.column_stack([runs.points(study.solver_inputs.names), *controls])
+    worst = np.max([misses(points, y) for y in _outputs_of(study, runs).T], axis=0)
+    return np.argsort(-worst, kind="stable")[: np.count_nonzero(worst)].tolist()
+
+
+def _point(study: Study, runs: Runs, row: int) -> str:
+    return ", ".join(f"{name} = {runs.inputs[name][row]:.6g}" for name in study.solver_inputs.names[:6])
+
+
+def _contradiction(study: Study, runs: Runs, rows: list[int]) -> str:
+    points = "; ".join(_point(study, runs, row) for row in rows[:_NAMED])
+    return f"The other runs contradict {len(rows):,} of them, the worst at {points}."
+
+
+def _unconfirmed(study: Study, runs: Runs, rows: list[int], counted: str) -> str:
+    return (
+        f"Some of the {counted} may be wrong, yet are used. {_contradiction(study, runs, rows)} Check those "
+        "rows, unless the output really changes so sharply there."
+    )
 
 
 def _outputs_of(study: Study, runs: Runs) -> Array:

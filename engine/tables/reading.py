@@ -12,7 +12,7 @@ from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.text import decode, read_bytes
 from limen.engine.tables.delimited import read_delimited
 from limen.engine.tables.headers import Headers
-from limen.engine.tables.sheet import LABELLED_ROWS, Sheet, label_of
+from limen.engine.tables.sheet import LABELLED_FIRST_ROWS, LABELLED_ROWS, Sheet, label_of
 from limen.engine.tables.workbook import read_workbook
 
 _MOST_CELLS = limits.TABLE_BYTES // 2
@@ -69,9 +69,13 @@ def _from_arrow(table: pa.Table, headers: Headers) -> Sheet:
             columns[name] = column if numeric else column.cast(pa.string()).fill_null("")
         except pa.ArrowException:
             raise InputError(f"column {name!r} holds {column.type}, not numbers.") from None
-    start, wanted = max(table.num_rows - LABELLED_ROWS, 0), set(positions.values())
-    others = [_texts(column[start:]) for i, column in enumerate(table.columns) if i not in wanted]
-    labels = {row: label_of(cells) for row, cells in enumerate(zip(*others, strict=True), start + 1)}
+    wanted, labels = set(positions.values()), dict[int, str]()
+    last = max(table.num_rows - LABELLED_ROWS, LABELLED_FIRST_ROWS)
+    for start, count in ((0, LABELLED_FIRST_ROWS), (last, LABELLED_ROWS)):
+        others = [
+            _texts(own[start : start + count]) for i, own in enumerate(table.columns) if i not in wanted
+        ]
+        labels |= {row: label_of(cells) for row, cells in enumerate(zip(*others, strict=True), start + 1)}
     return Sheet(columns, np.arange(1, table.num_rows + 1), table.column_names, labels=labels)
 
 

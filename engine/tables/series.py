@@ -20,6 +20,7 @@ from limen.engine.tables.numbers import fitting_marks, read_numbers, read_with_m
 from limen.engine.tables.reading import read_sheet
 from limen.engine.tables.sheet import Sheet
 from limen.engine.tables.stamps import Column, read_stamps
+from limen.engine.tables.totals import total_rows
 from limen.engine.tables.units import split_unit
 
 _NO_READING = "with no reading"
@@ -58,11 +59,13 @@ def read_series(path: Path, hints: Hints) -> tuple[DatedSeries, list[str]]:
     clock, offsets = read_stamps(stamps, hints.order, hints.first_month, notes)
     told = [text for place in times.values() for text in (columns[place].header, _unit_below(sheet, place))]
     offsets = _completed(clock, offsets, hints.zone or _stated_zone(told), notes)
-    kept, zoned = np.isfinite(values), not np.isnan(offsets).all()
+    totals = total_rows(stamps["date"], clock) if "date" in stamps else np.zeros(len(clock), bool)
+    kept, zoned = np.isfinite(values) & ~totals, not np.isnan(offsets).all()
     if not kept.any():
         raise InputError(f"has no reading in column {columns[chosen].header!r}.")
     rows = dates.rows[body]
-    sheet.left_out.add(_NO_READING, rows[~kept])
+    sheet.left_out.add(_NO_READING, rows[~kept & ~totals])
+    sheet.left_out.add("dated by a month or year alone, as a total is", rows[totals])
     name, unit = split_unit(columns[chosen].header)
     unit = unit or _unit_below(sheet, chosen).strip("()[]")
     instants = clock - np.nan_to_num(offsets).astype(int)

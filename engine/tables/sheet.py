@@ -22,6 +22,8 @@ Line = TypeVar("Line")
 
 LABELLED_ROWS = 50
 """The other columns of this many last rows are kept."""
+LABELLED_FIRST_ROWS = 20_000
+"""And those of this many first rows, which is all of a table that a person has summed up by hand."""
 _TITLE_ROWS = 10_000
 """The most lines searched for the header, which bounds the work on a file that has none."""
 _SAMPLE_ROWS = 100
@@ -48,7 +50,7 @@ class Sheet:
     units: Sequence[str] = ()
     """The row just below the headers, if it holds no data."""
     labels: Mapping[int, str] = field(default_factory=dict)
-    """For the last rows, by their number: the text in the columns that are not wanted."""
+    """For the first and the last rows, by their number: the text in the columns that are not wanted."""
     left_out: LeftOut = field(default_factory=LeftOut)
     notes: Sequence[str] = ()
     """What was assumed on the way."""
@@ -99,6 +101,7 @@ def gather(
     first, passed, signed = 0, LeftOut(), dict[int, str]()
     last, heading = deque[tuple[int, Sequence[Any]]](maxlen=LABELLED_ROWS), [header[p] for p in places]
     passed.add(left_out.ABOVE, above)
+    wanted, labels = set(places), dict[int, str]()
 
     def flush() -> None:
         for i, cells in enumerate(zip(*block, strict=True)):
@@ -134,10 +137,11 @@ def gather(
         numbers.append(number)
         block.append(cells)
         last.append((number, row))
+        if len(numbers) <= LABELLED_FIRST_ROWS and len(row) > len(wanted):
+            labels[number] = label_of(c for i, c in enumerate(row) if i not in wanted)
         if len(block) == _BLOCK:
             flush()
     flush()
-    wanted = set(places)
     sheet = Sheet(
         {name: pa.chunked_array(texts[i], pa.string()) for i, name in enumerate(positions)},
         np.array(numbers, dtype=int),
@@ -145,7 +149,7 @@ def gather(
         {",": ".", ";": ","}.get(delimiter, ""),
         None if delimiter else {name: np.concatenate([[], *stored[i]]) for i, name in enumerate(positions)},
         () if numbers[:1] == [first] else units,
-        {number: label_of(c for i, c in enumerate(row) if i not in wanted) for number, row in last},
+        labels | {number: label_of(c for i, c in enumerate(row) if i not in wanted) for number, row in last},
         passed,
     )
     return _without_comments(sheet, signed)

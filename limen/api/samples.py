@@ -18,6 +18,9 @@ from limen.engine.store.folder import RunFolder
 from limen.engine.study.mesh import ADAPTIVE, SIZE
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
+from limen.engine.tables.footers import summary_rows
+from limen.engine.tables.numbers import Numbers
+from limen.engine.tables.sheet import LABELLED_FIRST_ROWS
 
 
 def place_of(source: Any) -> str:
@@ -47,6 +50,7 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     controls = tuple(name for name in (SIZE, ADAPTIVE) if name not in study.variables)
     rows = Rows.read(source, study, controls)
     rows.require(study.solver_inputs.names)
+    rows = _without_summaries(rows)
     rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
     stated, warnings = rows.text("fidelity")[rows.run], []
     if len(study.fidelities) > 1 and (unstated := int(np.sum(stated == ""))):
@@ -65,6 +69,23 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     repeats = ~are_unseen(runs, Runs.join([]), study)
     rows.sheet.left_out.add("repeating an earlier row", rows.sheet.rows[rows.run][repeats])
     return runs, [*warnings, *rows.notes(place_of(source))]
+
+
+def _without_summaries(rows: Rows) -> Rows:
+    """Less the labelled rows of statistics, wherever they stand. A row that has a state is a run."""
+    study, sheet = rows.study, rows.sheet
+    open_to_doubt = rows.run & (rows.text("state") == "")
+    labels = [sheet.labels.get(row) for row in sheet.rows[rows.run].tolist()]
+    if not open_to_doubt.any() or not any(labels):
+        return rows
+    # The labels in the middle of a very long table are not kept, and count as like an earlier one.
+    usual = "" if len(labels) <= LABELLED_FIRST_ROWS else labels[LABELLED_FIRST_ROWS // 2] or ""
+    values = np.column_stack([rows.column(name) for name in (*study.solver_inputs.names, *study.outputs)])
+    dropped = np.zeros(len(rows), dtype=bool)
+    dropped[rows.run] = summary_rows(values[rows.run], [usual if own is None else own for own in labels])
+    dropped &= open_to_doubt
+    numbers = {name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in rows.numbers.items()}
+    return replace(rows, sheet=sheet.without(dropped, "summing up the others"), numbers=numbers)
 
 
 def are_unseen(offered: Runs, stored: Runs, study: Study) -> Array:

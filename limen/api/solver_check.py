@@ -15,6 +15,7 @@ from limen.engine.diagnostics import solver_warnings
 from limen.engine.diagnostics.check_plan import MEDIAN, CheckPlan, CheckPoint
 from limen.engine.diagnostics.median import median_run_warnings
 from limen.engine.diagnostics.repeatability import repeatability_warnings, unrepeated_outputs
+from limen.engine.diagnostics.rounding import rounding_warnings
 from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.methods.scripted import RunCache, Script, Scripted, ScriptStep
 from limen.engine.models.derivatives import is_derivative
@@ -48,7 +49,8 @@ def check_solver(
             if all(check.works(name) for name in check.plans) or ledger.failed_calls == failed_before:
                 raise
             complete, reason = False, "the solver gives no result at the median"
-        warnings = [*solver_warnings(study, folder.runs()), *check.warnings()]
+        runs = folder.runs()
+        warnings = [*solver_warnings(study, runs), *rounding_warnings(study, runs), *check.warnings()]
     return {
         "fidelities": check.findings(),
         "complete": complete,

@@ -15,6 +15,8 @@ _WORD = re.compile(rf"(?P<dollar>\$?)(?<![\d.])(?P<name>{NAME.pattern})|\d(?P<fa
 _BROKEN_BRACES = re.compile(
     rf"\{{[ \t]+\{{[ \t]*({NAME.pattern})[ \t]*\}}[ \t]*\}}|(?<!\{{)\{{({NAME.pattern})\}}\}}"
 )
+_LIKE_A_FORMULA = re.compile(r"""\{\{[ \t]*[-+(.]*\d[^,;"'$\\]*\}\}""")
+_UNKNOWN_NAME = re.compile(r"(?<![\w.])[^\W\d]|\d[^\W\d_]{3}")
 _SECANT_STEPS = 6
 """Rounding moves a value so little that a smooth formula is inverted to full precision in fewer."""
 
@@ -56,7 +58,18 @@ class Deck:
                     f"the solver would get it as typed. A field reads {{{{{name}}}}} or "
                     f"{{{{-2*{name}:10.3e}}}}. {ESCAPE}"
                 )
+            for line, text in template.other_braces:
+                if _LIKE_A_FORMULA.fullmatch(text) and _UNKNOWN_NAME.search(text.partition(":")[0]):
+                    raise InputError(
+                        f"{place}, line {line}: {quoted(text)} is no formula of the variables, so the solver "
+                        f"would get it as typed. A field reads {{{{name}}}} or {{{{2*name:10.3e}}}}. {ESCAPE}"
+                    )
         return tuple(name for name in variables if name in taken)
+
+    @property
+    def joint_fields(self) -> list[Field]:
+        """The fields of several variables or of none, whose rounding ``given`` cannot tell."""
+        return [field for _, field in self._fields if len(field.formula.names) != 1]
 
     def given(self, values: Mapping[str, float]) -> Mapping[str, float]:
         """The value of each variable that the written fields stand for.

@@ -12,6 +12,7 @@ from pathlib import Path
 from limen.engine.core.errors import quoted
 from limen.engine.core.runs import ERROR, TIMEOUT
 from limen.engine.models.external.reading.run import STREAMS, Reading, RunReader
+from limen.engine.models.external.traced_tree import TracedTree
 from limen.engine.models.processes.background import Results, Watch, wait_for_all, wait_for_job
 from limen.engine.models.processes.guard import Tree, ending
 from limen.engine.models.processes.time_limit import call_within
@@ -74,7 +75,7 @@ class Launch:
         folder = self._folder
         with (folder / STREAMS["stdout"]).open("wb") as out, (folder / STREAMS["stderr"]).open("wb") as err:
             try:
-                return Tree(self._words, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
+                return TracedTree(self._words, folder, subprocess.DEVNULL, out, err)
             except OSError as error:
                 if error.errno not in _NO_PROGRAM:
                     raise

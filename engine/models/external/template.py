@@ -22,6 +22,7 @@ _BRACES = re.compile(
     r"|\{\{(?!\{)(?P<body>[^{}\r\n]*)(?P<closed>\}\})?"
 )
 _FOLLOWED = re.compile(r"[ \t]*\S")
+_WORD = re.compile(r"(?<![\w.])[^\W\d]")
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
@@ -110,14 +111,14 @@ class Template:
 
 
 def _formula(text: str) -> tuple[Expression | None, str]:
-    """The formula of a field, or else a sentence on why ``text`` is none. A bare number is no field."""
+    """The formula of a field, or else a sentence on why ``text`` is none. Bare numbers are no field."""
     if NAME.fullmatch(text):
         return Expression(text, (text,)), ""
     try:
         formula = parse_expression(text)
     except InputError as error:
         return None, f"As a formula: {error} "
-    return (formula, "") if formula.names else (None, "")
+    return (formula, "") if formula.names or _WORD.search(text) else (None, "")
 
 
 def _unmarked_encoding(data: bytes) -> str:

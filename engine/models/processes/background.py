@@ -85,34 +85,40 @@ def wait_for_job(
     """As ``wait_for_all``, but not for idle helpers. They are remembered under the text from ``solver``."""
     if not (left := _able_to_work(leftovers(tree, folder))):
         return Watch()
-    key, first = solver(), {process.pid for process in left if process.sleep is None}
     quiet_since, state, wrote = time.monotonic(), results.state(), False
+    key, writers = solver(), set[int]()
     half_time = (deadline - quiet_since) / 2
     cpu, pause, last_seen = 0.0, 0.0, dict[tuple[str, str], float]()
     while True:
         time.sleep(_POLL)
         before = {process.pid: process for process in left}
-        if not (left := _able_to_work(leftovers(tree, folder))):
+        # The time is taken first, so that a delay in this process never counts as their quiet.
+        now, living = time.monotonic(), leftovers(tree, folder)
+        if not (left := _able_to_work(living)):
             return Watch()
-        now, earlier, state = time.monotonic(), state, results.state()
+        earlier, state = state, results.state()
+        if state != earlier:
+            # A script's children end while its job goes on, so only the eldest can show that it is over.
+            writers = {process.pid for process in before.values() if process.parent not in before}
         # The time of a child that has ended passes to its parent.
         cpu += max(sum(p.cpu for p in left) - sum(p.cpu for p in before.values()), 0)
         running = any(p.running and p.pid in before and before[p.pid].running for p in left)
         busy = running or cpu > _BUSY_SECONDS + _BUSY_SHARE * (now - quiet_since)
         wrote = wrote or state != earlier
         if busy or state != earlier:
-            quiet_since, cpu = now, 0.0
+            quiet_since, cpu = time.monotonic(), 0.0
         pause = max([pause, *(p.sleep for p in left if p.sleep and p.sleep <= 2 * _JOB_QUIET)])
         commands = {(key, process.command) for process in left}
         last_seen |= dict.fromkeys(commands, now)
-        job_ended = bool(first - {process.pid for process in left})
+        job_ended = bool(writers - {process.pid for process in living})
         if results.confirmed() or (commands <= _idle_helpers and (job_ended or not wrote)):
             patience = _KNOWN_QUIET
         elif wrote or results.missing() or _writes_to(left, results.files):
             patience = _JOB_QUIET + pause
         else:
             patience = min(_FIRST_QUIET + pause, half_time)
-        if now - quiet_since >= patience or now >= deadline:
+        # One that is waiting for a core has not had its chance to write.
+        if now >= deadline or (now - quiet_since >= patience and not any(p.running for p in left)):
             break
     if results.confirmed() and not busy:
         return Watch()

@@ -8,6 +8,7 @@ from limen.engine.models.processes.guard import guard
 from limen.engine.models.python.exits import start_reporter
 from limen.engine.models.python.file_solver import FileSolver
 from limen.engine.models.python.shared_files import Sharing, Turns
+from limen.engine.models.python.stale_results import StaleResults
 from limen.engine.models.python.working_folder import current_folder, enter, folder_restored
 from limen.engine.models.solver import RunFailed, Solver
 
@@ -31,6 +32,7 @@ class Caller:
         self._first_move: str | None = None
         beside = [os.path.realpath(solver.folder)] if isinstance(solver, FileSolver) else []
         self._turns = Turns(sharing, fidelity, beside, on_wait) if sharing else None
+        self._stale = StaleResults()
 
     @property
     def waited(self) -> float:
@@ -52,14 +54,22 @@ class Caller:
     def solve(self, values: Mapping[str, float]) -> tuple[Mapping[str, float], tuple[str, ...]]:
         """The outputs of one run, and its warnings."""
         if self._turns is None:
-            return self._in_folder(values), ()
+            return self._watched(values)
         self._turns.begin()
         try:
-            outputs = self._in_folder(values)
+            outputs, warnings = self._watched(values)
         except (Exception, SystemExit):
             self._turns.end(succeeded=False)
             raise
-        return outputs, self._turns.end(succeeded=True)
+        return outputs, (*warnings, *self._turns.end(succeeded=True))
+
+    def _watched(self, values: Mapping[str, float]) -> tuple[Mapping[str, float], tuple[str, ...]]:
+        self._stale.begin()
+        try:
+            outputs = self._in_folder(values)
+        finally:
+            warnings = self._stale.end()
+        return outputs, warnings
 
     def _in_folder(self, values: Mapping[str, float]) -> Mapping[str, float]:
         self._calls += 1

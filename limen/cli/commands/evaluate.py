@@ -26,6 +26,7 @@ def command(
 
     from limen.engine.core.errors import InputError
     from limen.engine.diagnostics.derivative_check import DerivativeCheck
+    from limen.engine.diagnostics.rounding import rounding_warnings
 
     loaded = study_from(study, changes)
     level = loaded.top if fidelity is None else loaded.fidelity(fidelity)
@@ -55,6 +56,7 @@ def command(
         "differenced": [name for name in found if name not in own] if order else None,
         "mismatches": None if mismatches is None else [asdict(one) for one in mismatches],
         "seconds": checker.run.seconds[0],
+        "warnings": [*(checker.run.message[0] or "").splitlines(), *rounding_warnings(loaded, checker.run)],
     }
     if as_json:
         print_json(report)
@@ -106,4 +108,5 @@ def _print(study: str, report: Mapping[str, Any]) -> None:
         parts += ["Mismatches", aligned([["", "solver", "differences"], *table], "  ")]
     elif mismatches is not None:
         parts.append("The solver's derivatives agree with finite differences.")
+    parts += [f"Warning: {text}" for text in report["warnings"]]
     print(printable("\n".join(parts)))

@@ -339,3 +339,15 @@ def test_every_row_is_a_reading_or_is_counted():
         "7 rows are left out: 1 above the table (row 1); 1 of units (row 3); 2 with no date (rows 5, 10); "
         "2 with no reading (rows 6, 9); 1 marked as a comment (row 7)."
     ]
+
+
+@pytest.mark.parametrize(("form", "count"), [("%Y", 2), ("%Y-%m", 14), ("%b %Y", 14)])
+def test_totals_among_daily_readings_are_left_out_and_an_old_flood_is_kept(form, count):
+    days, lines = [datetime(1990, 1, 1) + timedelta(i) for i in range(400)], ["date,rain", "1881,99.5"]
+    for day in days:
+        lines.append(f"{day:%Y-%m-%d},1.5")
+        if day == days[-1] or f"{day:{form}}" != f"{day + timedelta(1):{form}}":
+            lines.append(f"{day:{form}},45.5")
+    series, notes = read("\n".join(lines) + "\n")
+    assert series.values.tolist() == [99.5] + [1.5] * 400
+    assert f"{count} dated by a month or year alone" in notes[-1]

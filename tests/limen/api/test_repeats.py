@@ -8,6 +8,9 @@ import pytest
 from scipy.special import ndtr
 
 import limen
+from limen.api.samples import read_samples
+from limen.engine.diagnostics.discrepancy import likely_cause
+from limen.engine.diagnostics.repeats import repeat_warnings
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 PF = ndtr(-6 / 2.5)
@@ -110,3 +113,73 @@ def test_other_runs_of_an_earlier_limen_are_warned_of_and_repeated_only_on_reque
     assert "--retest" in resumed["warnings"][0]
     tested = cli(*command, "--retest").json
     assert (tested["calls"]["model"], tested["warnings"]) == (before.calls["model"] + 2, [])
+
+
+def test_a_spent_budget_is_named_as_the_reason_that_nothing_is_tested(tmp_path):
+    shutil.copytree(FIXTURES / "format_1_external", tmp_path, dirs_exist_ok=True)
+    spent = limen.load_study("study.toml", {"method.max_calls": sum(limen.load("run").calls.values())})
+    assert any(
+        "Raise max_calls" in text for text in limen.run(spent, out="run", workers=0, retest=True).warnings
+    )
+
+
+def test_lost_exponents_are_not_averaged_into_one_factor():
+    cause = likely_cause(np.array([1.1966, 9.5]), np.array([119660.0, 95000.0]), imported=False)
+    assert "1e-05 and 0.0001 times" in cause
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (
+            lambda stress: np.where(stress > 19, 0, stress),
+            "0 may stand for a run that failed.* contradict 2 ",
+        ),
+        (lambda stress: np.where(stress > 17, stress / 6.89476, stress), "ksi.* only some.* contradict 3 "),
+        (lambda stress: np.where(stress == stress[2], 42.46, stress), "contradict 1 of them.* s = 2.123"),
+    ],
+)
+def test_a_partly_wrong_table_is_found_out_by_the_run_that_stands_out(change, cause):
+    with pytest.raises(limen.InputError, match=cause):
+        run(table(change))
+
+
+def test_a_true_jump_costs_a_second_repeat_and_no_warning_unless_it_cannot_be_tested():
+    jumping = table(lambda stress: np.where(stress > 21, 3 * stress, stress))
+    result = run(jumping, study("stress = where(s > 10.5, 6 * s, 2 * s)"))
+    assert result.imported == 12 and not any("contradict" in text for text in result.warnings)
+    absent = limen.External(command=["no-such-solver", "{{s}}"], outputs={"stress": {"pattern": "(.+)"}})
+    stored = read_samples(jumping, study(absent))[0]
+    assert any("contradict 1 of them" in text for text in repeat_warnings(study(absent), stored))
+
+
+SUMMARIES = {"Max": np.max, "Min": np.min, "Total": np.sum, "Count": len, "Schiefe": lambda x: 0.1}
+SUMMARIES |= {"CoV": lambda x: x.std(ddof=1) / x.mean(), "95th percentile": lambda x: np.percentile(x, 95)}
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        ["Max", "Min", slice(None)],
+        [slice(None), "Total", "Count"],
+        [slice(None), "Max", "CoV", "Schiefe"],
+        [slice(None), "95th percentile"],
+        [slice(6), "Max", slice(6, None), "Max"],
+    ],
+)
+@pytest.mark.parametrize("in_file", [True, False])
+def test_summary_rows_are_no_runs_wherever_they_stand(layout, in_file):
+    s, rows = table()["s"], []
+    own = s
+    for part in layout:
+        if isinstance(part, slice):
+            own = s[part]
+            rows += [{"run": f"r{x:.0f}", "s": x, "stress": 2 * x} for x in own]
+        else:
+            rows.append(
+                {"run": part, "s": float(SUMMARIES[part](own)), "stress": float(SUMMARIES[part](2 * own))}
+            )
+    Path("t.csv").write_text("run,s,stress\n" + "".join("{run},{s},{stress}\n".format(**row) for row in rows))
+    runs, warnings = read_samples("t.csv" if in_file else rows, study())
+    assert runs.inputs["s"].tolist() == s.tolist()
+    assert f"{len(rows) - 12} summing up the others" in warnings[0]

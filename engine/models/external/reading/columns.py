@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from itertools import chain
 
 from limen.engine.core.errors import quoted
-from limen.engine.models.external.reading.numbers import DECIMAL_ADVICE, NOT_FINITE, DecimalMark, Unreadable
+from limen.engine.models.external.reading.numbers import DECIMAL_ADVICE, VALUE, DecimalMark, Unreadable
+from limen.engine.models.external.reading.remarks import Remarks
 
-_VALUE = re.compile(rf"[+−-]?(?:[.,]?\d|\*{{2,29}}(?!\*)|{NOT_FINITE}$)", re.IGNORECASE)
-"""The start of a cell that holds a number, or should."""
 _TOUCHING = re.compile(r"\.\d*(?:[edq][+-]?\d+)?[+-]?\d*\.\d+(?!\d*\.)|\d\*\*|\*\*[\d-]", re.IGNORECASE)
 _ONE_COMMA = re.compile(r"[+-]?\d+,\d[^\s,]*")
-_COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|[A-Z]+[!?])")
-"""A spreadsheet's error in the first column, such as ``#N/A``, starts a row and no comment."""
+_COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|[A-Z]+[!?]|#{3,28}[\s,;][\s,;#]*[-+.]*\d[-+.,;\deEdD\s]*$)")
+"""A spreadsheet's error in the first column, such as ``#N/A`` or ``######``, starts a row and no comment."""
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _LARGE_BLOCK = 100_000
 """Fewer characters are read line by line sooner than Arrow is imported."""
@@ -26,6 +25,7 @@ class _Layout:
     """None for any run of spaces and tabs."""
     width: int
     index: int
+    remarks: Remarks
     headings: frozenset[str] | None = None
     """The lines above a table that is read by number. They may come again, as at the top of each page."""
     decimal: DecimalMark | None = None
@@ -35,8 +35,10 @@ class _Layout:
         # Beside semicolons, a comma is the decimal mark.
         implied_comma = self.separator == ";" and self.width > 1 and self.decimal is None
         cells = None
-        if len(block) >= _LARGE_BLOCK and not any(
-            mark in block for mark in ('"', "#", *(self.headings or ()))
+        if (
+            len(block) >= _LARGE_BLOCK
+            and not any(mark in block for mark in ('"', "#", *(self.headings or ())))
+            and not self.remarks.may_be_in(block)
         ):
             cells = self._large_column(block, implied_comma or self.decimal == ",")
         if cells is None:
@@ -75,18 +77,23 @@ class _Layout:
     def _cell(self, line: str) -> str | None:
         if _COMMENT.match(line) or not any(row := _cells(line, self.separator)):
             return None
+        if line.strip() in (self.headings or ()) or self.remarks.passes_over(row):
+            return None
         if self.headings is None:
             if len(row) <= self.index or any(row[self.width :]):
                 raise Unreadable(f"the row {quoted(line)} does not fit its header of {self.width} columns.")
-        elif line.strip() in self.headings:
-            return None
         elif len(row) != self.width:
             raise Unreadable(f"the row {quoted(line)} does not have the {self.width} columns of the first.")
         return row[self.index]
 
 
-def named_column(blocks: Iterable[str], name: str, decimal: DecimalMark | None) -> Iterator[list[str]]:
-    """Batches of the cells under the header ``name``, in CSV that ``blocks`` of whole lines hold."""
+def named_column(
+    blocks: Iterable[str], name: str, decimal: DecimalMark | None, notes: list[str] | None = None
+) -> Iterator[list[str]]:
+    """Batches of the cells under the header ``name``, in CSV that ``blocks`` of whole lines hold.
+
+    ``notes`` gets a warning for each row that may or may not be a step.
+    """
     blocks, first_line = iter(blocks), ""
     for block in blocks:
         first_line = first_line or block.strip().partition("\n")[0]
@@ -98,14 +105,21 @@ def named_column(blocks: Iterable[str], name: str, decimal: DecimalMark | None) 
                     continue
                 if header.count(name) > 1:
                     raise Unreadable(f"it has the column {quoted(name)} twice.")
-                layout = _Layout(separator, len(header), header.index(name), decimal=decimal)
+                index = header.index(name)
+                remarks = Remarks(index, len(header), True, [] if notes is None else notes)
+                layout = _Layout(separator, len(header), index, remarks, decimal=decimal)
                 yield from map(layout.column, chain(["\n".join(lines[number + 1 :])], blocks))
                 return
     raise Unreadable(f"it has no column {quoted(name)}. Its first line is {quoted(first_line)}.")
 
 
-def numbered_column(blocks: Iterable[str], number: int, decimal: DecimalMark | None) -> Iterator[list[str]]:
-    """Batches of the cells of column ``number``, counted from 1. Text above the first row is passed over."""
+def numbered_column(
+    blocks: Iterable[str], number: int, decimal: DecimalMark | None, notes: list[str] | None = None
+) -> Iterator[list[str]]:
+    """Batches of the cells of column ``number``, counted from 1. Text above the first row is passed over.
+
+    ``notes`` is as for ``named_column``.
+    """
     blocks, headings, widest = iter(blocks), set[str](), 0
     for block in blocks:
         lines = [line for line in block.split("\n") if line.strip() and not _COMMENT.match(line)]
@@ -118,9 +132,12 @@ def numbered_column(blocks: Iterable[str], number: int, decimal: DecimalMark | N
             if len(shape) >= number and any(shape) and (False not in shape or (alike and shape[number - 1])):
                 rows = "\n".join(lines[position:])
                 _check_first_rows(rows, separator, number, decimal)
-                layout = _Layout(separator, len(shape), number - 1, frozenset(headings), decimal)
+                remarks = Remarks(number - 1, len(shape), False, [] if notes is None else notes)
+                layout = _Layout(separator, len(shape), number - 1, remarks, frozenset(headings), decimal)
                 yield from map(layout.column, chain([rows], blocks))
                 return
+            if any(shape) and False not in shape:  # A row whose fields touch has too few, and is no title.
+                _check_touching(_cells(line, separator))
             if len(headings) < 100 and not any(shape):  # No page's header is longer.
                 headings.add(line.strip())
             if any(shape) and False not in shape and len(shape) > 1:
@@ -142,18 +159,22 @@ def _separator(line: str, decimal: DecimalMark | None) -> str | None:
 
 def _shape(line: str, separator: str | None) -> list[bool | None]:
     """For each cell, whether it holds a value; None if it is empty."""
-    return [bool(_VALUE.match(cell)) if cell else None for cell in _cells(line, separator)]
+    return [bool(VALUE.match(cell)) if cell else None for cell in _cells(line, separator)]
 
 
 def _check_first_rows(rows: str, separator: str | None, number: int, decimal: DecimalMark | None) -> None:
     """Later rows are held to the first one's width, so that must be beyond doubt."""
     first = rows.partition("\n")[0]
-    for cell in _cells(first, separator)[:number]:
-        if _TOUCHING.search(cell) and not _DATE.match(cell):
-            raise Unreadable(f"fields touch in {quoted(cell)}, so columns cannot be counted. Use a pattern.")
+    _check_touching(_cells(first, separator)[:number])
     if separator == "," and decimal is None and "." not in rows and _ONE_COMMA.fullmatch(first.strip()):
         advice = f'{DECIMAL_ADVICE} If not, give it decimal = ".".'
         raise Unreadable(f"{quoted(first)} may be one number or two. {advice}")
+
+
+def _check_touching(cells: list[str]) -> None:
+    for cell in cells:
+        if _TOUCHING.search(cell) and not _DATE.match(cell):
+            raise Unreadable(f"fields touch in {quoted(cell)}, so columns cannot be counted. Use a pattern.")
 
 
 def _cells(line: str, separator: str | None) -> list[str]:

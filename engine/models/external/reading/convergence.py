@@ -7,7 +7,18 @@ from dataclasses import dataclass
 
 from limen.engine.models.external.reading.search import has_any
 
-_STEMS = ("verg", "too ", "iterations", "minimum", "failed", "abort", "ing up", "gave up", "been completed")
+_STEMS: tuple[str, ...] = (
+    "verg",
+    "too ",
+    "iterations",
+    "minimum",
+    "failed",
+    "abort",
+    "ing up",
+    "gave up",
+    "been completed",
+)
+_STEMS += ("termination", "t e r m")
 _RETRY_STEMS = ("try", "attempt", "cut", "reduc", "halv", "bisect", "switch", "worked")
 """Only lines with one of these are looked at, since plain search is far faster than a pattern."""
 _GAVE_UP = re.compile(
@@ -27,6 +38,7 @@ _GAVE_UP = re.compile(
     r"|(?:increment|step)[a-z ]{0,20} (?:smaller|less) than (?:the )?minimum"
     r"|(?:step|increment)(?: size)? too small"
     r"|analysis (?:has not been completed|aborted|failed)|analyze failed|giving up|gave up"
+    r"|(?:error|abnormal) termination|e r r o r +t e r m i n a t i o n"
     r"|keine konvergenz|nicht konvergiert"
 )
 _DENIED_BEFORE = re.compile(
@@ -37,9 +49,20 @@ _DENIED_AFTER = re.compile(r"[a-z ]{0,25}?[ .]*[:=]\s*(?:0|false|no|none|off)\s*
 _RETRIES = re.compile(
     r"\b(?:re)?trying\b|\bretry\b(?! limit)|\blets try\b|\btry again|reattempt"
     r"|cutting (?:back|the)|cut ?back to"
-    r"|\b(?:reducing|halving|bisecting|switching)\b|\bis (?:reduced|halved|cut back)|that worked"
+    r"|(?<!try )(?<!consider )(?<!suggest )(?<!recommend )\b(?:reducing|halving|bisecting|switching)\b"
+    r"|\bis (?:reduced|halved|cut back)|that worked"
 )
 _CONVERGED = re.compile(r"\bconverged\b|^\s*convergence\s*(?:;|$)|convergence (?:achieved|reached|obtained)")
+_LOOKS_BACK = re.compile(
+    r"\b(?:last|latest|previous(?:ly)?|earlier|prior|only|partially|partly|nearest|best)\b.*\bconverged"
+    r"|(?:steps|increments|cases|points|%)[^a-z]*(?:(?:to|of|out|have|had|were|that)\b[^a-z]*)*converged"
+    r"|\b\d+ (?:step|increment) converged|\d+ ?(?:of|/) ?\d+ converged"
+    r"|converged (?:[a-z]+ )?(?<!in )(?:steps|increments|cases)|converged\W? *[:=] *\d"
+    r"|converged (?:up to|until)"
+)
+"""Says what converged before the failure, or counts it, and so tells of no recovery."""
+_FINAL = re.compile(r"aborted|has not been completed|termination|t e r m|giving up|gave up")
+"""After these words only a new attempt mends a run."""
 _STEP = re.compile(r"\b(?:step|increment) +(\d+)\b")
 _OPENSEES_TIME = re.compile(r"analyze\(\).*(?:at load factor|at time) +([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 
@@ -55,7 +78,7 @@ class GaveUp:
 
 def gave_up(blocks: Iterable[str]) -> GaveUp | None:
     """The failure to converge in a log's ``blocks`` after which it tells of no new attempt or success."""
-    words, step, time = None, None, None
+    words, step, time, final = None, None, None, False
     for block in blocks:
         text = block.lower()
         if words is None and not has_any(text, _STEMS):
@@ -69,10 +92,14 @@ def gave_up(blocks: Iterable[str]) -> GaveUp | None:
             if words is None:
                 continue
             rest = line[failure.end() :] if failure else line
-            # A later step that converges does not mend one that was left as it was.
-            passed_over = step is not None and (_step(line) or step) > step
-            if _RETRIES.search(rest) or (not failure and _CONVERGED.search(line) and not passed_over):
-                words = None
+            final = final or bool(failure and _FINAL.search(line))
+            # Another step that converges does not mend one that was left as it was.
+            other_step = step is not None and (_step(line) or step) != step
+            mended = _CONVERGED.search(line) and not (
+                failure or final or other_step or _LOOKS_BACK.search(line)
+            )
+            if mended or _RETRIES.search(rest):
+                words, final = None, False
     return None if words is None else GaveUp(words, time)
 
 

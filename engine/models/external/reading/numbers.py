@@ -14,11 +14,19 @@ DecimalMark = Literal[".", ","]
 
 NOT_FINITE = r"(?:1[.,]#(?:INF|IND|QNAN|SNAN|IO|QO|J|R)\w*(?:[+-]\d+)?|nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞)"
 """A pattern, in any letter case. Windows rounds ``1.#INF`` to ``1.#IO`` or ``1.#J``."""
+VALUE = re.compile(rf"[+−-]?(?:[.,]?\d|\*{{2,29}}(?!\*)|#{{4,29}}$|{NOT_FINITE}$)", re.IGNORECASE)
+"""The start of a cell that holds a number, or should."""
+NO_VALUE = r"(?:over|under)flow|undef(?:ined)?|n/?a\b|not?\b|none|null|error|failed|invalid|unknown|missing"
+"""A pattern, in any letter case, for the words that stand in the place of a number."""
+COLOUR = re.compile(r"\x1b\[[\d;]*m")
+"""A terminal's code for a colour."""
 DECIMAL_ADVICE = 'If its decimal mark is a comma, give this output decimal = ",".'
 """Ends the message about a number that may have a decimal comma."""
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE | re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?" + NOT_FINITE, re.IGNORECASE)
+_BLANK_SIGN = re.compile(r"(?<=[\d.][ED]) (?=\d\d$)")
+_FULL_STOP = re.compile(r"^([+-]?\d*[.,]\d+(?:[eEdD][+-]?\d+)?|[+-]?\d+[eEdD][+-]?\d+)\.$")
 _GROUPED_BY_POINTS = re.compile(r"[+-]?\d{1,3}(?:\.\d{3})+,\d*")
 
 
@@ -29,9 +37,10 @@ class Unreadable(ValueError):
 def fortran_number(text: str, decimal: DecimalMark | None = None) -> float:
     """The number in ``text``, whose decimal mark is ``decimal``, or else a point.
 
-    Also ``1.2D+03``, and ``1.2-103`` or Nastran's ``2.1+5``, whose exponents have no letter.
+    Also ``1.2D+03``, ``1.2E 03``, and ``1.2-103`` or Nastran's ``2.1+5``, whose exponents have no letter.
     """
-    word = text.strip().rstrip(",;").replace("−", "-")
+    word = COLOUR.sub("", text).strip().rstrip(",;").replace("−", "-")
+    word = _FULL_STOP.sub(r"\1", _BLANK_SIGN.sub("+", word))
     if _NOT_FINITE.fullmatch(word):
         if "inf" in word.lower() or "∞" in word:
             return -math.inf if word.startswith("-") else math.inf

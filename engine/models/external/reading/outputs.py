@@ -12,6 +12,7 @@ from pydantic import field_validator, model_validator
 from limen.engine.core.errors import advice, quoted
 from limen.engine.core.validation import Settings
 from limen.engine.models.external.reading.columns import named_column, numbered_column
+from limen.engine.models.external.reading.cut_off import FileEnd
 from limen.engine.models.external.reading.numbers import DecimalMark, Take, Unreadable, choose
 from limen.engine.models.external.reading.patterns import matched_words
 from limen.engine.models.processes.decoding import text_blocks
@@ -82,17 +83,23 @@ class Output(Settings):
     def _suffix(self) -> str:
         return PurePosixPath(self.file or "").suffix.lower()
 
-    def read(self, source: bytes | IO[bytes], name: str) -> float:
-        """The value in ``source`` of this output, called ``name``. Raises ``Unreadable`` if there is none."""
+    def read(self, source: bytes | IO[bytes], name: str, doubts: list[str] | None = None) -> float:
+        """The value in ``source`` of this output, called ``name``. Raises ``Unreadable`` if there is none.
+
+        ``doubts`` gets what the user should be warned of.
+        """
         blocks = text_blocks(io.BytesIO(source) if isinstance(source, bytes) else source)
-        value = choose(self._words(blocks, name), self.take, self.decimal)
+        end, doubts = FileEnd(), [] if doubts is None else doubts
+        value = choose(end.words(self._words(end.blocks(blocks), name, doubts)), self.take, self.decimal)
         if value is None:
             raise Unreadable(
                 f"nothing matches {quoted(self.pattern)}." if self.pattern else "it holds no value."
             )
+        if self.take != "first":
+            doubts += end.doubts()
         return value
 
-    def _words(self, blocks: Iterable[str], name: str) -> Iterable[Sequence[str]]:
+    def _words(self, blocks: Iterable[str], name: str, doubts: list[str]) -> Iterable[Sequence[str]]:
         if self.pattern is not None:
             return matched_words(blocks, self.pattern, self.take, self.decimal)
         if self.key is not None or (self.column is None and self._suffix == ".json"):
@@ -100,8 +107,8 @@ class Output(Settings):
             # JSON's own numbers have a point, whatever those in its strings have.
             return [[v if isinstance(v, str) else str(v).replace(".", self.decimal or ".") for v in items]]
         if isinstance(self.column, int):
-            return numbered_column(blocks, self.column, self.decimal)
-        return named_column(blocks, self.column or name, self.decimal)
+            return numbered_column(blocks, self.column, self.decimal, doubts)
+        return named_column(blocks, self.column or name, self.decimal, doubts)
 
 
 def _from_json(text: str, key: str) -> list[Any]:

@@ -2,6 +2,7 @@
 
 A pattern such as ``stress ([\\d.]+)`` does not match ``stress ******``, so the step before would pass for
 the last. To find such steps, each overflow in the text is replaced by a number, and the search repeated.
+So is anything else that follows the label of a step, such as a word or a gap.
 """
 
 import re
@@ -9,6 +10,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 from limen.engine.core.errors import quoted
+from limen.engine.models.external.reading.labelled_steps import as_number, label_of, odd_values
 from limen.engine.models.external.reading.numbers import NOT_FINITE, DecimalMark, Take, Unreadable
 from limen.engine.models.external.reading.search import Window, has_any, windows
 from limen.engine.models.external.reading.tokens import Boundaries, whole_number
@@ -31,6 +33,7 @@ def matched_words(
 ) -> Iterator[list[str]]:
     """Batches of the words that ``pattern`` finds in ``blocks``, or of those that ``take`` needs."""
     boundaries, example = Boundaries.of(pattern), "1.0"
+    labels: dict[str, None] = {}
     last: re.Match[str] | Unreadable | str | None = None
 
     def word(step: re.Match[str] | Unreadable | str) -> str:
@@ -43,7 +46,10 @@ def matched_words(
         example = next(numbers, example)
         start = window.matches[-1].start() if take == "last" and window.matches else window.start
         steps: list[re.Match[str] | Unreadable | str] = list(window.matches)
-        if skipped := _skipped_steps(window, start, pattern, example):
+        if window.matches:
+            labels = dict.fromkeys([*labels][:1] + [label_of(window.matches[end]) for end in (0, -1)])
+        skipped = _odd_steps(window, start, pattern, example, labels)
+        if skipped := skipped | _skipped_steps(window, start, pattern, example):
             by_start = {match.start(): match for match in window.matches} | skipped
             steps = [by_start[position] for position in sorted(by_start)]
         if take == "last":
@@ -52,6 +58,27 @@ def matched_words(
             yield [word(step) for step in (steps[:1] if take == "first" else steps)]
     if last is not None:
         yield [word(last)]
+
+
+def _odd_steps(
+    window: Window, start: int, pattern: str, example: str, labels: Iterable[str]
+) -> dict[int, str | Unreadable]:
+    """As ``_skipped_steps``, for the lines with one of ``labels`` that would match if they held a number."""
+    skipped: dict[int, str | Unreadable] = {}
+    taken = [match.end(1) for match in window.matches]
+    for label in labels:
+        odd = odd_values(window.text, start, label, pattern, taken)
+        for filler in (example, f" {example}") if odd else ():
+            repaired = _Repaired(window.text, odd, filler)
+            for match in re.compile(pattern, re.MULTILINE).finditer(repaired.text, start):
+                if (position := repaired.original(match.start())) >= window.stop:
+                    break
+                if (own := repaired.within(*match.span(1))) is not None:
+                    held = f"{quoted(own)}, which the pattern does not take" if own else "no value"
+                    skipped[position] = as_number(own, pattern) or Unreadable(
+                        f"a step that it needs holds {held}."
+                    )
+    return skipped
 
 
 def _skipped_steps(window: Window, start: int, pattern: str, example: str) -> dict[int, str | Unreadable]:

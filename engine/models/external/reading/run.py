@@ -80,14 +80,16 @@ class RunReader:
                 reading.unmet.append(f"nothing {where} matches require {quoted(check.pattern)}.{absent}")
         for name, output in self.outputs.items():
             where = f"the output {name!r}, in {output.file or 'stdout'}"
+            doubts: list[str] = []
             try:
                 with (folder / (output.file or STREAMS["stdout"])).open("rb") as file:
-                    value = reading.outputs[name] = output.read(file, name)
+                    value = reading.outputs[name] = output.read(file, name, doubts)
             except OSError as error:
                 reading.problems.append(f"{where}: {error.strerror}.")
             except Unreadable as error:
                 reading.problems.append(f"{where}: {error}")
             else:
+                reading.warnings += [f"For {where}: {doubt}" for doubt in doubts]
                 if not math.isfinite(value):
                     reading.problems.append(f"{where}: it is {value}.")
         if not reading.rejected and not reading.unmet:

@@ -7,15 +7,17 @@ from limen.engine.core.errors import quoted
 from limen.engine.models.external.reading.numbers import DECIMAL_ADVICE, DecimalMark, Unreadable
 
 _PIECES = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?|.", re.DOTALL)
-_PLAIN_END = re.compile(r"[\n\t]| (?![Ex×*·])|\Z")
+_PLAIN_END = re.compile(r"[\n\t]| (?![Ex×*·]|\d\d)|\Z")
 _EXPONENT = r"[edq][+-]?\d+"
 _BARE_EXPONENT = re.compile(r"[+-]\d{1,3}(?!\d|\.\S|,\d+[edq])", re.IGNORECASE)
 _REST = re.compile(rf"(?:\d|\.(?=\d|{_EXPONENT}|[+-]\d|#))*(?:#\w*|{_EXPONENT})?", re.IGNORECASE)
 _REST_WITH_COMMAS = re.compile(rf"(?:\d|[.,](?=\d|#))*(?:#\w*|{_EXPONENT})?", re.IGNORECASE)
 _FIXED_FIELD_REST = re.compile(rf"{_EXPONENT}|[+-]\d{{3}}(?![\d.])", re.IGNORECASE)
 _OTHER_NOTATION = re.compile(
-    r"['’_\xa0\u202f\u2009]\d{3}| ?[x×*·] ?10[\^*⁻⁰¹²³⁴-⁹]| E[+-]\d|[ED] \d\d|[eE]−\d"
+    r"['’_\xa0\u202f\u2009]\d{3}| ?[x×*·] ?10[\^*⁻⁰¹²³⁴-⁹]| E[+-]\d|[eE]−\d|\*\^|x[\da-f.]+p"
 )
+_BLANK_EXPONENT = re.compile(r"[+-]?\d*\.\d*[ED] \d\d(?![\d.])")
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![\d.]|[eE][+-]?\d|[ \t]+[+-]?\d)")
 _DIGITS_BEFORE = re.compile(
     r"(?:\d\.?|(?<![\w.])\.|[\d.][edq][+-]?|\d['’\xa0\u202f]|\d\.\d*\+)\Z", re.IGNORECASE
 )
@@ -37,10 +39,12 @@ class Boundaries:
     drops_sign: bool
     """It has a minus sign just before the group, as in ``-?(\\d+)``."""
     commas_divide: bool
+    open_ended: bool
+    """Nothing follows the group."""
 
     @classmethod
     def of(cls, pattern: str) -> "Boundaries":
-        before, group, after = _around_group(pattern)
+        before, group, after = around_group(pattern)
         return cls(
             fixed_field=bool(re.fullmatch(r"\.+|\.\{\d+\}", group)),
             counted_start=bool(re.search(r"(?:\{\d+\}\)*(?:\{\d+\})?|\d|\.\.)\Z", before)),
@@ -51,10 +55,11 @@ class Boundaries:
                 or re.search(r",(?:\)(?:\{\d+\}|[*+])?)?(?:\\s[*?]| [*?])?\Z", before)
                 or "[^," in group
             ),
+            open_ended=not after,
         )
 
 
-def _around_group(pattern: str) -> tuple[str, str, str]:
+def around_group(pattern: str) -> tuple[str, str, str]:
     """The source before, in and after the one capturing group."""
     opened: list[re.Match[str]] = []
     for piece in _PIECES.finditer(pattern):
@@ -71,10 +76,13 @@ def whole_number(match: re.Match[str], boundaries: Boundaries, decimal: DecimalM
     if text[start - 1 : start] in " \n\t=" and _PLAIN_END.match(text, end):
         return group
     word = group.strip()
-    if not word or word[-1] not in "0123456789.,":
-        return group
     start += len(group) - len(group.lstrip())
     end = start + len(word)
+    blank = _BLANK_EXPONENT.match(text, start) if word else None
+    if blank and not _starts_late(text[max(start - 30, 0) : start], word, boundaries, decimal):
+        return blank[0]
+    if not word or word[-1] not in "0123456789.,":
+        return group
     if boundaries.fixed_field:
         rest = _FIXED_FIELD_REST.match(text, end)
         return word + rest[0] if rest and re.fullmatch(r"[+-]?[\d.]+", word) else word
@@ -83,6 +91,10 @@ def whole_number(match: re.Match[str], boundaries: Boundaries, decimal: DecimalM
     whole = word + _rest(text, end, word, boundaries, decimal)
     if _OTHER_NOTATION.match(text, start + len(whole)):
         raise _cut(text, start, end, "Have the solver print a plain number.")
+    # In a row of a table, a space divides two numbers.
+    assigned = boundaries.open_ended and text[max(start - 30, 0) : start].rstrip().endswith(("=", ":"))
+    if assigned and _SPACED_THOUSANDS.match(text, start):
+        raise _cut(text, start, end, "If those are two numbers, end the pattern with a space.")
     comma = decimal != "," and not boundaries.commas_divide and text.startswith(",", start + len(whole))
     if comma and (_THOUSANDS.match(text, start) or (decimal is None and _COMMA_WITHIN.match(text, start))):
         advice = f"{DECIMAL_ADVICE} If commas divide numbers, put one beside the pattern's group."

@@ -8,6 +8,7 @@ import pytest
 
 import limen
 from benchmarks.clusters import eventually, is_alive
+from limen.engine.models.external.launch import Launch
 from limen.engine.models.fingerprint.parts import parts_of
 from limen.engine.models.processes import background
 from limen.engine.models.solver import RunFailed
@@ -140,6 +141,21 @@ def test_a_job_that_outlives_its_launcher_is_waited_for(body):
     assert (completed.outputs, completed.warnings) == ({"g": 3}, ())
 
 
+DETACHED = 'D=$PWD; echo g 1 > job.dat; cd /; setsid env -i /bin/sh -c "{}" >/dev/null 2>&1 </dev/null &'
+DETACHED += ' until [ -s "$D/../pid" ]; do sleep 0.02; done'
+
+
+@pytest.mark.parametrize("keys", [{}, {"background": "wait"}])
+def test_a_job_that_leaves_its_folder_session_and_environment_is_waited_for(keys):
+    job = "echo \\$\\$ > $D/../pid; sleep 0.5; echo g 2 >> $D/job.dat"
+    assert launch(shell(DETACHED.format(job), **keys)).outputs == {"g": 2}
+
+
+def test_such_a_job_is_ended_with_its_run():
+    launch(shell(DETACHED.format("echo \\$\\$ > $D/../pid; sleep 30; true"), background="kill"))
+    assert eventually(lambda: not is_alive(int(Path("pid").read_text())), 10)
+
+
 def test_a_job_that_computes_or_sleeps_is_waited_for_past_the_first_watch(monkeypatch):
     monkeypatch.setattr(background, "_FIRST_QUIET", 0.5)
     spin = f"{sys.executable} -S -c 'import time\nwhile time.process_time() < 1.5: pass'"
@@ -155,9 +171,28 @@ def test_a_job_that_outlives_the_timeout_fails_the_run(keys):
     assert "still going" in failed.message
 
 
-def test_a_job_that_stalls_is_never_read(monkeypatch):
+@pytest.fixture
+def gate(monkeypatch):
+    """A shell command that lets a job go on after Limen's first look. Limen goes on once it has written."""
+    look = Launch._state
+
+    def held_look(self):
+        state = look(self)
+        Path("looked").touch()
+        assert eventually(lambda: Path("run/job.dat").is_file() and Path("run/job.dat").read_text())
+        return state
+
+    monkeypatch.setattr(Launch, "_state", held_look)
+    return "until [ -e ../looked ]; do sleep 0.02; done"
+
+
+@pytest.mark.parametrize(
+    "first_step", ["GATE", "sh -c 'GATE'"], ids=["in the script", "in a child that ends"]
+)
+def test_a_job_that_stalls_is_never_read(first_step, gate, monkeypatch):
     monkeypatch.setattr(background, "_JOB_QUIET", 0.5)
-    failed = failure(shell("(sleep 1; echo g 1 >> job.dat; sleep 600; echo g 2 >> job.dat) &"))
+    steps = f"{first_step.replace('GATE', gate)}; echo g 1 >> job.dat; sleep 600; echo g 2 >> job.dat"
+    failed = failure(shell(f"({steps}) &"))
     assert (failed.state, failed.outputs) == ("error", {})
     assert 'background = "wait"' in failed.message
 

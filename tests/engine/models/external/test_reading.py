@@ -240,13 +240,13 @@ def test_windows_find_what_a_search_of_the_whole_finds(pattern, monkeypatch):
     assert found == re.findall(pattern, "".join(lines), re.MULTILINE) != []
 
 
-@pytest.mark.parametrize("table", [{"column": 2}, {"column": "g"}, {"pattern": r"^peak,\s*([-\d.]+)"}])
+@pytest.mark.parametrize("table", [{"column": 2}, {"column": "g"}, {"pattern": r"^9,\s*([-\d.]+)"}])
 def test_a_large_file_is_never_held_whole(table, monkeypatch):
     read("1 2\n" * 50_000, column=2)  # So that no import is counted.
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 1 << 14)
     monkeypatch.setattr(search, "OVERLAP", 1 << 13)
     rows = f"{0.1:.150f},{1.2:.150f}\n" * 6000
-    Path("big").write_text(f"t,g\n{rows}peak,-9.5\n{rows}")
+    Path("big").write_text(f"t,g\n{rows}9,-9.5\n{rows}")
     tracemalloc.start()
     try:
         with open("big", "rb") as file:
@@ -299,3 +299,92 @@ def test_a_good_or_recovered_log_raises_no_alarm(log):
 def test_only_the_last_stage_of_a_history_shows_a_recovery():
     assert passes_through("0.6 1\n0.65 1\n0.7 1\n0.8 2\n", 0.7)
     assert not passes_through("0.7 1\n1 1\n0.5 1\n0.6 2\n", 0.7)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "step 7 failed to converge\nWriting results of the last converged step",
+        "step 4 failed to converge\n3 steps converged",
+        "did not converge\nconverged increments: 12",
+        "step 4 failed to converge\nstep 3 converged",
+        "failed to converge. Analysis aborted.\nthe mesh smoother converged",
+        "failed to converge. Try reducing the load step.",
+        " E R R O R   T E R M I N A T I O N",
+    ],
+)
+def test_what_converged_before_a_failure_is_no_recovery(log):
+    assert gave_up([log]) is not None
+    assert gave_up([f"{log}\nretrying\nconverged in 3 steps\n N o r m a l   t e r m i n a t i o n"]) is None
+
+
+@pytest.mark.parametrize("take", ["last", "absmax"])
+@pytest.mark.parametrize("table", [{"column": 2}, {"pattern": r"^\S+ (\S+)"}])
+@pytest.mark.parametrize("form", ["{:.6E}", "{:.3f}"])
+def test_a_number_cut_at_any_place_by_the_end_of_the_file_fails(form, table, take):
+    steps, last = "".join(f"0.{i} {form.format(10.25 * i)}\n" for i in range(1, 5)), form.format(112.375)
+    assert read(f"{steps}0.5 {last}", **table, take=take) == 112.375
+    for length in range(1, len(last)):
+        assert fails(f"{steps}0.5 {last[:length]}", **table, take=take)
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"), [("1 1.25\n2 2.75\n3 3.5", 1), ("1 1.5\n2 3.5", 0), ("1 3.5", 0)]
+)
+def test_a_short_last_number_in_a_free_format_is_read_with_a_warning(text, warned):
+    doubts = []
+    assert (Output(column=2).read(text.encode(), "g", doubts), len(doubts)) == (3.5, warned)
+
+
+@pytest.mark.parametrize("take", ["last", "max"])
+@pytest.mark.parametrize(
+    ("last", "value"),
+    [
+        *((odd, None) for odd in ("", "overflow", "not computed", "%345.67", "np.float64(345.0)")),
+        *((part, None) for part in ("1 234.5", "3.45*^6")),
+        *((good, 345) for good in ("\x1b[31m345.0\x1b[0m", "345.0.", "0.345E 03")),
+    ],
+)
+def test_a_last_step_is_read_whole_or_fails(last, value, take):
+    text = f"step 1 stress = 10.0\nstep 2 stress = 20.0\nstep 3 stress = {last}\n"
+    for pattern in (NARROW, r"stress = (\S+)"):
+        assert (
+            fails(text, pattern=pattern, take=take) if value is None else read(text, pattern=pattern) == value
+        )
+
+
+def test_a_minus_sign_never_gives_an_earlier_step():
+    assert read("stress = 1.0\nstress = −35.0\n", pattern=NARROW) == -35
+    assert fails("stress = 1.0\nstress = -35.0\n", pattern=r"= ([\d.]+)")
+    assert read("node 2 u = 1.0\nnode 3 u = none\n", pattern=r"node 2 u = ([\d.]+)") == 1
+
+
+@pytest.mark.parametrize("rows", [2, 40_000])
+@pytest.mark.parametrize(
+    ("head", "row", "foot", "column", "warned"),
+    [
+        ("t u\n", "0.1 2.0\n", "End of analysis\n", 2, 0),
+        ("t u\n", "0.1 2.0\n", "elapsed 35.2\n", 2, 1),
+        ("step,u\n", "1,2.0\n", "Total,30.0\n", "u", 1),
+        ("step,u\n-,mm\n", "1,2.0\n", "", "u", 0),
+    ],
+)
+def test_units_and_footers_are_no_steps(head, row, foot, column, warned, rows, monkeypatch):
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 120_000)
+    doubts, text = [], head + row * rows + foot
+    assert Output(column=column, take="max").read(text.encode(), "g", doubts) == 2
+    assert len(doubts) == warned
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("1.0 1\n2.0 2\n###### 3\n", 1),
+        ("1.0 1\n2.0 2\noverflow 3\n", 1),
+        (" 0.1*****\n0.2 2.0\n0.3 1.0\n", 2),
+        ("0.1 1.0\n0.2 2.0\nnodes 350\n", 2),
+        ("0.1 1.0\n0.2 2.0\nError in the solver\n", 2),
+    ],
+)
+def test_a_row_that_may_be_a_bad_step_is_never_passed_over(text, column):
+    assert fails(text, column=column, take="absmax")

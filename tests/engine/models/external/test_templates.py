@@ -192,3 +192,38 @@ def test_a_warning_survives_a_missing_output_that_the_study_does_not_need():
     program = limen.External(command=["cat", "card"], templates={"card": "card.in"}, outputs=outputs)
     study = limen.Study(variables={"p": limen.Normal(mean=5, std=1)}, model=program, limit_state="8 - s")
     assert any("overflowed" in warning for warning in limen.run(study, seed=1, workers=0).warnings)
+
+
+def test_a_formula_of_pi_is_written_and_an_unknown_word_is_refused():
+    assert filled("{{2*pi:.4f}} {{x}}", x=1) == "6.2832 1.0"
+    with pytest.raises(limen.InputError, match="no formula of the variables"):
+        deck_of("{{2 laod}} {{x}}").takes(["x"])
+
+
+@pytest.mark.parametrize(
+    ("field", "finding"),
+    [
+        ("{{k:.3f}}", "the constant 'k' from 0.0014 to 0.001"),
+        ("{{k*c:.3f}}", "the formula {{k*c:.3f}} from 0.0028 to 0.003"),
+        ("{{k*p*p:.1f}}", "the formula {{k*p*p:.1f}} by up to"),
+        ("{{k:.4f}} {{k*p:fit8}} {{k*pi:fit8}}", None),
+    ],
+)
+def test_a_rounded_constant_or_formula_is_warned_of_by_every_command(field, finding, cli):
+    Path("study.toml").write_text(
+        'limit_state = "8 - s"\n[variables]\np = { distribution = "normal", mean = 5, std = 1 }\n'
+        f'k = 0.0014\nc = 2.0\n[[fidelities]]\ncommand = ["echo", "s {{{{p}}}} in {field}"]\n'
+        "outputs = { s = { pattern = 's (\\S+)' } }\n[method]\nname = 'form'\n"
+    )
+    for command in (["evaluate"], ["check", "--solver", "--workers=0"], ["run", "--workers=0"]):
+        found = [text for text in cli(*command, "study.toml", "--json").json["warnings"] if "rounds" in text]
+        assert [finding in text for text in found] == [True] * bool(finding)
+
+
+def test_evaluate_shows_the_warnings_of_its_run(cli):
+    Path("study.toml").write_text(
+        'limit_state = "8 - s"\n[variables]\np = { distribution = "normal", mean = 5, std = 1 }\n'
+        '[[fidelities]]\ncommand = ["echo", "s {{p}} did not converge"]\n'
+        "outputs = { s = { pattern = 's (\\S+)' } }\n"
+    )
+    assert "fail_on" in cli("evaluate", "study.toml", "--json").json["warnings"][0]

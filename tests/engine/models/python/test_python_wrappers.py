@@ -244,3 +244,15 @@ def test_a_wait_for_another_workers_file_is_outside_the_timeout_and_the_duration
     assert (runs.state[0], found) == ("ok", ["theirs"])
     assert runs.seconds[0] < limit
     assert "job.in, so they took turns" in runs.message[0]
+
+
+@pytest.mark.parametrize(
+    ("condition", "warned"), [("x < 3", [False, False, True, False]), ("x == 1", [False] * 4)]
+)
+def test_reading_the_result_of_the_run_before_is_warned_of_but_a_cache_is_not(condition, warned):
+    solver = file_solver(
+        f"def solve(x):\n    if {condition}:\n        os.system(f'echo {{x}} > out.txt')\n"
+        "    return float(Path('out.txt').read_text())\n"
+    )
+    runs = evaluator_of(solver)(task_of(1, 2, 4, 2.5))
+    assert ["earlier run's result" in message for message in runs.message] == warned
