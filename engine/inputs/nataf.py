@@ -1,7 +1,7 @@
-"""The Nataf model: the normal correlation that gives each pair its stated Pearson correlation."""
+"""The Nataf model: the normal correlation that gives each pair its stated correlation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import optimize
@@ -11,7 +11,15 @@ from limen.engine.core.errors import InputError
 from limen.engine.inputs.marginal import Marginal
 
 Pairs = Mapping[tuple[str, str], float]
-"""The Pearson correlation of each pair of variables that has one."""
+"""The stated correlation of each pair of variables that has one."""
+CORRELATION_KINDS = ("pearson", "spearman", "kendall", "normal")
+"""The values of ``correlation_kind``."""
+_FROM_RANKS: dict[str, Callable[[float], float]] = {
+    "spearman": lambda r: 2 * math.sin(math.pi * r / 6),
+    "kendall": lambda tau: math.sin(math.pi * tau / 2),
+    "normal": lambda rho: rho,
+}
+"""The normal correlation of the kinds that do not depend on the distributions."""
 
 _QUADRATURE_ORDER = 48
 """Gauss-Hermite nodes on each axis. More follow a heavy tail better, at a cost that grows as their square."""
@@ -24,27 +32,46 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(_QUADRATURE_ORDER)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
-def normal_correlation(marginals: Mapping[str, Marginal], pairs: Pairs) -> Array:
-    """The (d, d) correlation matrix of z = Φ⁻¹(F(x)) that gives x the Pearson correlations ``pairs``.
+def normal_correlation(marginals: Mapping[str, Marginal], pairs: Pairs, kind: str = "pearson") -> Array:
+    """The (d, d) correlation matrix of z = Φ⁻¹(F(x)) that gives x the ``pairs`` of this ``kind``.
 
     Raises:
-        InputError: If no variables with these distributions can have these correlations.
+        InputError: If no variables can have these correlations, or none that a normal copula joins.
     """
     index = {name: i for i, name in enumerate(marginals)}
-    matrix = np.eye(len(index))
-    for (a, b), pearson in pairs.items():
-        matrix[index[a], index[b]] = matrix[index[b], index[a]] = _pair_correlation(a, b, marginals, pearson)
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < _LEAST_EIGENVALUE:
-        culprits = {
-            name for name, part in zip(index, vectors[:, 0], strict=True) if abs(part) > _LEAST_COMPONENT
-        }
-        stated = ", ".join(f"{a}-{b} = {r:g}" for (a, b), r in pairs.items() if {a, b} <= culprits)
+    stated, matrix = np.eye(len(index)), np.eye(len(index))
+    for (a, b), r in pairs.items():
+        rho = _pair_correlation(a, b, marginals, r) if kind == "pearson" else _FROM_RANKS[kind](r)
+        stated[index[a], index[b]] = stated[index[b], index[a]] = r
+        matrix[index[a], index[b]] = matrix[index[b], index[a]] = rho
+    if np.linalg.eigvalsh(matrix)[0] >= _LEAST_EIGENVALUE:
+        return matrix
+    least, culprits = _culprits(stated, list(index), pairs)
+    if least < -_LEAST_EIGENVALUE:
         raise InputError(
-            f"no variables can have these correlations together: {stated}. Their matrix is not positive "
-            f"definite (its smallest eigenvalue is {values[0]:.3g}); a pair left out counts as 0."
+            f"no variables can have these correlations together: {culprits}. Their matrix is not positive "
+            f"definite (its smallest eigenvalue is {least:.3g}); a pair left out counts as 0."
         )
-    return matrix
+    if least < _LEAST_EIGENVALUE:
+        raise InputError(
+            f"these correlations make one variable follow from the others: {culprits}. Their matrix is "
+            "singular, and so not positive definite. Write that variable as a formula of the others."
+        )
+    least, culprits = _culprits(matrix, list(index), pairs)
+    cause = " with these distributions" if kind == "pearson" else ""
+    raise InputError(
+        f"the matrix of {culprits} is a valid one, but Limen joins correlated variables by a normal copula, "
+        f"and none gives these {kind.title()} correlations{cause}. The normal scores would need a matrix "
+        f"whose smallest eigenvalue is {least:.3g}. Weaken the correlations, or state those of the normal "
+        'scores with correlation_kind = "normal"; a pair left out counts as 0.'
+    )
+
+
+def _culprits(matrix: Array, names: list[str], pairs: Pairs) -> tuple[float, str]:
+    """The smallest eigenvalue, and the stated pairs that have a part in its eigenvector."""
+    values, vectors = np.linalg.eigh(matrix)
+    involved = {name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > _LEAST_COMPONENT}
+    return values[0], ", ".join(f"{a}-{b} = {r:g}" for (a, b), r in pairs.items() if {a, b} <= involved)
 
 
 def _pair_correlation(a: str, b: str, marginals: Mapping[str, Marginal], pearson: float) -> float:

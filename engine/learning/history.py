@@ -1,6 +1,7 @@
 """What a learner has asked for, and what came back."""
 
 from collections.abc import Collection
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from limen.engine.study.study import Study
 
 MOST_SAMPLES = 2000
 """Of a larger set of stored runs a learner takes this many at each fidelity, since a fit's time is cubic."""
+
+Key = tuple[float, ...]
+"""The solver's inputs at one point."""
 
 
 class History:
@@ -30,15 +34,37 @@ class History:
         self.good = self.trusted = self.crashed = Runs.join([])
         self.pending: dict[int, Array] = {}
         self.asked = 0
+        self._pending_keys: dict[int, tuple[str, Key]] = {}
+        self._run: set[tuple[str, Key]] = set()
+        self._run_as_trusted: set[Key] = set()
+
+    def new_rows(self, u: Array, fidelity: str | None = None) -> Array:
+        """The rows of ``u`` (n, d) whose inputs the solver has not had, at one fidelity or a trusted one.
+
+        Many points give the same inputs where a variable is discrete or derived, and only the first counts.
+        """
+        study = self._study
+        if study.solver_inputs.one_to_one:
+            return np.arange(len(u))
+        had = {key for name, key in self._pending_keys.values() if fidelity in (None, name)}
+        had |= self._run_as_trusted if fidelity is None else {k for name, k in self._run if name == fidelity}
+        first: dict[Key, int] = {}
+        for row, point in enumerate(study.solver_points(study.inputs.to_physical(u)).tolist()):
+            first.setdefault(tuple(point), row)
+        return np.array([row for key, row in first.items() if key not in had], dtype=int)
 
     def requests(self, orders: list[Order]) -> list[Request]:
-        """One request for each order, whose points get tickets and become pending."""
+        """One request for each order that has new points, which get tickets and become pending."""
         study, requests = self._study, []
         for order in orders:
-            tickets = self.asked + np.arange(len(order.points))
+            if not len(u := order.points[self.new_rows(order.points, order.fidelity)]) and len(order.points):
+                continue
+            tickets = self.asked + np.arange(len(u))
             self.asked += len(tickets)
-            self.pending.update(zip(tickets.tolist(), order.points, strict=True))
-            points = study.solver_points(study.inputs.to_physical(order.points))
+            self.pending.update(zip(tickets.tolist(), u, strict=True))
+            points = study.solver_points(study.inputs.to_physical(u))
+            keys = ((order.fidelity, tuple(point)) for point in points.tolist())
+            self._pending_keys.update(zip(tickets.tolist(), keys, strict=True))
             requests.append(Request(order.fidelity, points, tickets, order.controls))
         return requests
 
@@ -46,7 +72,12 @@ class History:
         """Records runs that have come back, and returns those that are good and trusted."""
         for ticket in tickets.tolist():
             self.pending.pop(ticket, None)
+            self._pending_keys.pop(ticket, None)
         runs = runs.take(self._allocation.seen(runs))
+        if not self._study.solver_inputs.one_to_one:
+            keys = list(map(tuple, runs.requested_points(self._study.solver_inputs.names).tolist()))
+            self._run.update(zip(runs.fidelity, keys, strict=True))
+            self._run_as_trusted.update(compress(keys, self._allocation.trusted(runs)))
         good = self._thinned(runs.take(runs.ok))
         trusted = good.take(self._allocation.trusted(good))
         self.good, self.trusted = Runs.join([self.good, good]), Runs.join([self.trusted, trusted])

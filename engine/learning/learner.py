@@ -38,6 +38,10 @@ _RUNS_PER_EXTRA_POINT_NEAR = 100
 _NEGLIGIBLE_SHARE = 1e-4
 """A limit state with less of the system's pf cannot change the answer, and gets no runs of its own."""
 
+_SPARE_POINTS = 500
+"""Where inputs repeat, a first design is completed from this many draws, spread to meet rare values."""
+_TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use auto or importance"
+
 Assessments = dict[str | None, list[Assessment]]
 """For the system (None) and each limit state, one assessment for each crash case (see ``convergence``)."""
 
@@ -80,12 +84,14 @@ class Learner:
         history = self._history
         design_size = max(LEAST_SAMPLES, len(self._components.design))
         first = self._first_design_points(missing=design_size - len(history.trusted) - len(history.pending))
-        if len(first):
-            return self._request(self._study.from_solver_space(first), "design")
+        if len(first) and (requests := self._request(self._study.from_solver_space(first), "design")):
+            return requests
         if reason := self._reason_to_end():
             return [] if history.pending else self.conclude(reason)
         if history.pending and len(history.trusted) < max(LEAST_SAMPLES, design_size // 2):
             return []
+        if len(history.trusted) < LEAST_SAMPLES:
+            return self.conclude(_TOO_FEW_POINTS)
         with serial_libraries():
             return self._step(count=max(idle, self._components.batch))
 
@@ -118,14 +124,24 @@ class Learner:
             return design[:0]
         visited = history.visited
         unvisited = design[distance_to_nearest(design, visited) > 1e-6]
+        unvisited = unvisited[history.new_rows(self._study.from_solver_space(unvisited))]
         if len(unvisited) and not history.asked:
             return unvisited[-missing:]
         dispensable = min(len(design) // 3, len(design) - LEAST_SAMPLES)
         if self._components.learning is not None and missing <= dispensable:
             return design[:0]
-        return np.random.default_rng([self._seed, len(visited)]).standard_normal((missing, design.shape[1]))
+        rng = np.random.default_rng([self._seed, len(visited)])
+        if self._study.solver_inputs.one_to_one:
+            return rng.standard_normal((missing, design.shape[1]))
+        drawn = (
+            rng.standard_normal((_SPARE_POINTS, design.shape[1])) * np.linspace(1, 3, _SPARE_POINTS)[:, None]
+        )
+        return drawn[history.new_rows(self._study.from_solver_space(drawn))[:missing]]
 
     def _request(self, u: Array, purpose: Purpose, assessment: Assessment | None = None) -> list[Request]:
+        """The runs at those of the points ``u`` that the solver has not had. There may be none."""
+        if not len(u := u[self._history.new_rows(u)]):
+            return []
         orders = self._components.allocation.orders(u, purpose, assessment, self._history.good)
         return self._history.requests(orders)
 
@@ -135,8 +151,9 @@ class Learner:
 
     def _step(self, count: int) -> list[Request] | Outcome:
         """The next requests, nothing while only pending runs are left, or the outcome."""
-        if len(retests := self._surrogate_state.crash_retests()):
-            return self._request(self._study.from_solver_space(retests[:count]), "check")
+        retests = self._study.from_solver_space(self._surrogate_state.crash_retests())
+        if requests := self._request(retests[self._history.new_rows(retests)[:count]], "check"):
+            return requests
         assessments: Assessments = {}
         # The precise estimates are paid for only when the quick ones (cov=None) find nothing to do.
         for cov in (None, self._components.cov):
@@ -162,8 +179,10 @@ class Learner:
         no_failure_found = enough_runs and not worst.failure_predicted
         if not unsettled or worst.surrogate_error < _EXPLORE_BELOW_ERROR or no_failure_found:
             size = max(count, dimension // _VARIABLES_PER_EXPLORATION_RUN)
-            if len(points := self._exploration_points(worst, size, settled=not unsettled)):
-                return self._request(points, "check", worst)
+            if requests := self._request(
+                self._exploration_points(worst, size, settled=not unsettled), "check", worst
+            ):
+                return requests
         return self._learn(unsettled, count)
 
     def _learn(self, unsettled: list[Assessment], count: int) -> list[Request]:
@@ -175,8 +194,9 @@ class Learner:
         runs_per_extra_point = _RUNS_PER_EXTRA_POINT_FAR if far else _RUNS_PER_EXTRA_POINT_NEAR
         size = max(count, 1 + len(history.trusted) // runs_per_extra_point)
         for case in sorted(unsettled, key=lambda case: -case.surrogate_half_width):
-            if len(points := choose_batch(case, function, history.pending_points, size)):
-                return self._request(points, "learn", case)
+            points = choose_batch(case, function, history.pending_points, size, history.new_rows)
+            if requests := self._request(points, "learn", case):
+                return requests
         return []
 
     def _exploration_points(self, assessment: Assessment, count: int, *, settled: bool) -> Array:
@@ -189,6 +209,10 @@ class Learner:
                 far_crashes=state.far_crashes,
                 observed_margins=partial(history.observed_margins, names, median),
             )
+            if not (study := self._study).solver_inputs.one_to_one:
+                visited = replace(
+                    visited, recorded=lambda u: study.to_solver_space(study.from_solver_space(u))
+                )
             if len(points := explore(assessment, visited, count, settled=settled)):
                 return self._study.from_solver_space(points)
         if settled and state.crash_region is None and not history.pending:

@@ -3,6 +3,8 @@
 Each takes m ``Candidates`` and returns their worth, of shape (m,). The largest is run next.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -62,7 +64,13 @@ def error_reduction(candidates: Candidates) -> Array:
     return removed * _normal_pdf(candidates.z / _LIMIT_STATE_WIDTH)
 
 
-def choose_batch(assessment: Assessment, function: LearningFunction, pending: Array, count: int) -> Array:
+def choose_batch(
+    assessment: Assessment,
+    function: LearningFunction,
+    pending: Array,
+    count: int,
+    allowed: Callable[[Array], Array] | None = None,
+) -> Array:
     """Chooses uncertain points one after another, by the Kriging believer.
 
     Each is chosen as if the pending and the earlier ones had come back as predicted. That leaves the means
@@ -73,6 +81,7 @@ def choose_batch(assessment: Assessment, function: LearningFunction, pending: Ar
         function: Ranks them.
         pending: Points (p, d) that have not come back, in the study's standard space.
         count: The most points to choose.
+        allowed: Gives the rows of the candidates (m, d) that may be run. By default all may.
 
     Returns:
         Points (n, d) in the study's standard space; none if no candidate is left.
@@ -88,8 +97,9 @@ def choose_batch(assessment: Assessment, function: LearningFunction, pending: Ar
     for row in range(size, len(covariance)):
         _condition_on(covariance, row)
     chosen: list[int] = []
+    eligible = np.isin(np.arange(size), allowed(uncertain.points)) if allowed else True
     while len(chosen) < count:
-        rows = np.flatnonzero(np.diag(covariance)[:size] > _LEAST_VARIANCE_TO_RUN)
+        rows = np.flatnonzero((np.diag(covariance)[:size] > _LEAST_VARIANCE_TO_RUN) & eligible)
         if not len(rows):
             break
         std_left = np.sqrt(np.diag(covariance)[rows])

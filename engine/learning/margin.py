@@ -109,7 +109,7 @@ class Margin:
     def _physical(self, u: Array) -> tuple[dict[str, Any], Array]:
         """The constants and variables by name, and the points as the solver gets them."""
         x = self.inputs.to_physical(u)
-        solver_reads_all = len(self.solver_columns) == self.inputs.dimension
+        solver_reads_all = len(self.solver_columns) == len(self.inputs.names)
         solver_points = x if solver_reads_all else x[:, self.solver_columns]
         return {**self.constants, **self.inputs.columns(x)}, solver_points
 

@@ -138,8 +138,10 @@ class Direct:
 
     def _margins(self) -> Array:
         outputs, states = self._outputs[self._first_rows], self._study.limit_states
-        # A long sampling run never returns to a point, unless another limit state's turn is to come.
-        if len(self._known) < _MOST_REMEMBERED or len(states.expressions) > 1:
+        # A long sampling run never returns to a point, unless another limit state's turn is to come or
+        # the solver's inputs are all discrete.
+        returns = len(states.expressions) > 1 or self._study.solver_inputs.only_discrete
+        if len(self._known) < _MOST_REMEMBERED or returns:
             self._known.update(zip(self._keys, outputs, strict=True))
         crashed = np.isnan(outputs).any(axis=1)
         if self._representative and sum(map(len, self._drawn)) < _MOST_RANKED:

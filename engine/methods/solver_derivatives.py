@@ -97,6 +97,9 @@ class SolverDerivatives:
     def _differenced(self, u: Array, variables: Array, order: int) -> Search[Array]:
         """Central differences of the values or the gradients, with a row for each of these solver inputs."""
         inputs = self._study.inputs
+        if not inputs.nataf:  # No move need change one input alone, so the fallback has to serve.
+            shape = (len(self._study.outputs), *[len(self._study.solver_inputs.names)] * order)
+            return np.full((len(variables), *shape), np.nan)
         # However they are correlated, these moves change one variable each.
         moves = (
             _STEP

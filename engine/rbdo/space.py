@@ -1,7 +1,7 @@
 """Where a search for a design moves, and what the variables are there.
 
 A *scaled* design (n,) holds the design variables in coordinates of order one. A *point* (D,) holds every
-variable that is random or designed, in physical units.
+variable that is random, is designed or follows from a designed one, in physical units.
 """
 
 import math
@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.core.errors import InputError
+from limen.engine.inputs.dependent import Dependent
 from limen.engine.inputs.families import Uniform
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
-from limen.engine.inputs.nataf import normal_correlation
 from limen.engine.study.design import Design
 from limen.engine.study.design_variables import DesignVariable
+from limen.engine.study.method_limits import require_continuous
 from limen.engine.study.study import Study, changed
+from limen.engine.study.variable_kinds import read_kinds, with_ancestors
 
 _DEFAULT_BUDGET = 5000
 """Solver calls, if the study states none. That is ample for every problem in ``benchmarks/design``."""
@@ -86,6 +89,8 @@ def outputs_read(study: Study, design: Design) -> list[str]:
 def searched_study(study: Study, design: Design) -> Study:
     """What the coordinator runs: the top fidelity, with the designed constants varied too, and with a need
     for every output that the design reads."""
+    instead = "Make it a constant, and optimise for its worst value."
+    require_continuous(study.inputs, study.read_names, "the search for a design", instead)
     ranges = {n: Uniform(lower=v.lower, upper=v.upper) for n, v in design.variables.items() if v.law is None}
     stated = study.method.max_calls if "max_calls" in study.method.model_fields_set else _DEFAULT_BUDGET
     return changed(
@@ -106,15 +111,21 @@ class DesignSpace:
         names: The D variables of a point.
         random: The columns (d,) of the random variables among them.
         designed: The columns (n,) of the design variables. A designed mean is in both.
+        following: The variables that follow from a design variable.
         upper: The scaled upper bounds (n,). The lower bounds are 0.
         start: The study's own design (n,), scaled.
     """
 
     def __init__(self, study: Study, design: Design) -> None:
         self.study, self.design = study, design
-        self.names = [
-            n for n, v in study.variables.items() if n in design.variables or isinstance(v, Marginal)
+        self.following = [
+            name
+            for name in study.variables
+            if name not in design.variables
+            and with_ancestors(study.variables, [name]) & set(design.variables)
         ]
+        moving = {*design.variables, *self.following}
+        self.names = [n for n, v in study.variables.items() if n in moving or isinstance(v, Marginal)]
         self.random = np.array([self.names.index(name) for name in study.inputs.names])
         self.designed = np.array([self.names.index(name) for name in design.variables])
         self.coordinates = {name: Coordinate.of(v) for name, v in design.variables.items()}
@@ -123,7 +134,7 @@ class DesignSpace:
         self._variable = lru_cache(maxsize=8 * len(self.designed))(
             lambda name, x: design.variables[name].at(x)
         )
-        self._correlated = {name for pair in study.correlation for name in pair} & set(design.variables)
+        self._correlated = {name for pair in study.correlation for name in pair} & moving
 
     def scale(self, design: Mapping[str, float]) -> Array:
         """The scaled design (n,) within the bounds that is nearest to ``design``."""
@@ -148,13 +159,16 @@ class DesignSpace:
         """The design ``scaled`` (n,), with the joint distribution that it gives the random variables."""
         design, study = self.design_at(scaled), self.study
         moved = {name: self._variable(name, value) for name, value in design.items()}
-        marginals = study.inputs.marginals | {
-            n: marginal for n, marginal in moved.items() if isinstance(marginal, Marginal)
-        }
-        matrix = (
-            normal_correlation(marginals, study.correlation) if self._correlated else study.inputs.correlation
-        )
-        return TrialDesign(self, scaled, design, Inputs(marginals, matrix))
+        variables, order = read_kinds(study.variables | moved)
+        random = tuple(name for name, variable in variables.items() if not isinstance(variable, float))
+        if changing := set(random) ^ set(study.inputs.names):
+            raise InputError(
+                f"design: {min(changing)} is random at some designs and constant at others. Set bounds that "
+                "keep its scatter above 0."
+            )
+        matrix = study.dependence.matrix(variables) if self._correlated else study.inputs.correlation
+        constants = {name: float(v) for name in self.following if isinstance(v := variables[name], float)}
+        return TrialDesign(self, scaled, design, study.dependence.joint(variables, order, matrix), constants)
 
     def neighbours(self, scaled: Array) -> list[tuple["TrialDesign", float]]:
         """One beside ``scaled`` for each design variable, with the signed distance to it."""
@@ -172,11 +186,15 @@ class TrialDesign:
     scaled: Array
     design: dict[str, float]
     inputs: Inputs
+    constants: dict[str, float]
+    """Those that follow from the design."""
 
     def _points(self, x: Array) -> Array:
         points = np.empty((len(x), len(self.space.names)))
         points[:, self.space.designed] = list(self.design.values())
         points[:, self.space.random] = x
+        for name, value in self.constants.items():
+            points[:, self.space.names.index(name)] = value
         return points
 
     def points(self, u: Array) -> Array:
@@ -190,13 +208,7 @@ class TrialDesign:
         """
         if u is not None:
             return self.points(u[None])[0]
-        # A mean that is not needed is not worked out: SciPy is slow at it.
-        marginals = self.inputs.marginals
-        centres = {
-            name: marginal.centre for name, marginal in marginals.items() if name not in self.design
-        } | self.design
-        means = [centres[name] for name in marginals]
-        return self._points(np.array([means]))[0]
+        return self._points(np.array([self.inputs.centres(self.design)]))[0]
 
     def jacobian(self, u: Array) -> Array:
         """The point's derivatives by u, as (d, D)."""
@@ -207,16 +219,26 @@ class TrialDesign:
     def steps(self, u: Array | None, *, constants: bool) -> Array:
         """Shape (D,): for differences of the solver, towards the median or the middle of the bounds.
 
-        Random variables have one unless ``u`` is None, and with ``constants`` the other design variables.
+        Random variables have one unless ``u`` is None, and with ``constants`` the other design variables
+        and what follows from them.
         """
         space, steps = self.space, np.zeros(len(self.space.names))
         for (name, c), column, t in zip(space.coordinates.items(), space.designed, self.scaled, strict=True):
             if constants:
                 inward = 1 if 2 * t < c.scale(c.variable.upper) else -1
                 steps[column] = inward * _CONSTANT_STEP * c.derivative(self.design[name])
+        if constants and space.following:
+            columns = [space.names.index(name) for name in space.following]
+            here = self.point(u)[columns]
+            rates = [(near.point(u)[columns] - here) / step for near, step in space.neighbours(self.scaled)]
+            steps[columns] = _CONSTANT_STEP * np.abs(rates).max(axis=0)
         if u is not None:
-            scores = self.inputs.factor @ u
-            for column, marginal, z in zip(space.random, self.inputs.marginals.values(), scores, strict=True):
+            scores = self.inputs.factor @ u if self.inputs.nataf else self.inputs.scores_of(u[None])[0]
+            for column, (name, own), z in zip(
+                space.random, self.inputs.marginals.items(), scores, strict=True
+            ):
+                # A dependent variable's distribution is slow to sample, and that at the start is near enough.
+                marginal = space.study.inputs.marginals[name] if isinstance(own, Dependent) else own
                 # At the edge of a bounded distribution a unit of u is no distance at all.
                 low, high = marginal.from_standard(np.array([-0.5, 0.5]))
                 steps[column] = _RANDOM_STEP * (high - low) * (-1 if z > 0 else 1)

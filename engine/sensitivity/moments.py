@@ -15,6 +15,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
+from limen.engine.inputs.rosenblatt import RosenblattInputs
 
 _MOMENT_STEP = 1e-4
 """In standard deviations. A central difference errs by its square, and rounding is still far smaller."""
@@ -34,12 +35,18 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
     Returns:
         By variable, and then by ``mean`` and ``std``: the ``raw`` ∂P/∂θ, the ``normalised`` elasticity
         (θ/P) ∂P/∂θ, and that one's ``share`` of the absolute sum over the variables. They are NaN for a
-        variable whose moments do not exist or cannot be moved.
+        variable whose moments do not exist or cannot be moved, as with a discrete, conditional or derived
+        one, and for a variable that a discrete one depends on, since the integral leaves out jumps.
     """
-    scores = points @ inputs.factor.T
-    by_score = solve_triangular(inputs.factor.T, fluxes.T, lower=False)
+    if isinstance(inputs, RosenblattInputs):
+        scores, unknown = inputs.scores_of(points), _without_derivatives(inputs)
+        by_score = _by_score(inputs, scores, fluxes)
+    else:
+        scores, unknown = points @ inputs.factor.T, set()
+        by_score = solve_triangular(inputs.factor.T, fluxes.T, lower=False)
     rows = [
-        _moment_derivatives(m, scores[:, i], by_score[i]) for i, m in enumerate(inputs.marginals.values())
+        ([math.nan] * 2,) * 2 if name in unknown else _moment_derivatives(m, scores[:, i], by_score[i])
+        for i, (name, m) in enumerate(inputs.marginals.items())
     ]
     raw, moments = np.array(rows).transpose(1, 2, 0)
     normalised = raw * moments / pf
@@ -51,6 +58,22 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
         }
         for i, name in enumerate(inputs.names)
     }
+
+
+def _without_derivatives(inputs: RosenblattInputs) -> set[str]:
+    jumping = {column for name in inputs.discrete for column in inputs.sources[name]}
+    return {
+        name
+        for name, variable in inputs.variables.items()
+        if not isinstance(variable, Marginal) or jumping & set(inputs.sources[name])
+    }
+
+
+def _by_score(inputs: Inputs, scores: Array, fluxes: Array) -> Array:
+    """The fluxes (d, m) along each normal score: their product with ∂u/∂z, by central differences."""
+    steps = _SCORE_STEP * np.eye(inputs.dimension)
+    moves = (inputs.standard_of(scores + step) - inputs.standard_of(scores - step) for step in steps)
+    return np.array([np.sum(fluxes * move, axis=1) for move in moves]) / (2 * _SCORE_STEP)
 
 
 def _moment_derivatives(marginal: Marginal, z: Array, flux: Array) -> tuple[list[float], list[float]]:

@@ -69,6 +69,8 @@ def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator)
     if not (across := g <= 0).any():
         return {}
     nearest = _design_point(far_side, u[across], weights[across])
+    if inputs.discrete:
+        nearest = _with_discrete_held(far_side, nearest, list(inputs.discrete.values()))
     fields = named_point(inputs, nearest, sign * nearest / max(float(np.linalg.norm(nearest)), 1e-300))
 
     width = float(np.quantile(-g[across], _BAND, weights=weights[across], method="inverted_cdf"))
@@ -100,6 +102,18 @@ def _design_point(far_side: Function, across: Array, weights: Array) -> Array:
         if not isinstance(point, str):
             found.append(point.u)
     return min(found, key=lambda u: float(u @ u))
+
+
+def _with_discrete_held(far_side: Function, start: Array, columns: list[int]) -> Array:
+    """FORM stops at a jump, so it is run again with the discrete variables kept at their values."""
+    free = np.ones(len(start), dtype=bool)
+    free[columns] = False
+    point = drive(
+        find_design_point(start * free, CentralDifferences(), 25),
+        lambda u: far_side(np.where(free, u, start)),
+    )
+    found = start if isinstance(point, str) else np.where(free, point.u, start)
+    return min(found, start, key=lambda u: float(u @ u))
 
 
 def surrogate_ranks(margin: Margin, rng: np.random.Generator) -> dict[str, dict[str, float]]:

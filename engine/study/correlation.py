@@ -9,7 +9,7 @@ from limen.engine.study.variables import unquoted
 
 
 def read_correlation(correlation: Any, random: Sequence[str]) -> dict[tuple[str, str], float]:
-    """Pearson correlations, from ``{("a", "b"): 0.5}`` or a study file's ``[["a", "b", 0.5]]``."""
+    """The correlations, from ``{("a", "b"): 0.5}`` or a study file's ``[["a", "b", 0.5]]``."""
     rows = correlation
     if isinstance(correlation, Mapping):
         rows = [[*pair, r] if isinstance(pair, tuple) else [pair, r] for pair, r in correlation.items()]

@@ -7,8 +7,10 @@ from typing import Any
 
 from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.validation import check_choice, check_keys, finite_number, located, respelt, spelling
+from limen.engine.inputs.discrete import Discrete
 from limen.engine.inputs.distribution import Distribution, require_order
 from limen.engine.inputs.marginal import Marginal
+from limen.engine.study.variable_kinds import definition_of
 from limen.engine.study.variables import KEY_ALIASES
 
 KEYS = ["lower", "upper", "keep"]
@@ -50,6 +52,10 @@ class DesignVariable:
 
 def read_design_variable(given: Any, variable: Marginal | float) -> DesignVariable:
     """From ``{lower, upper, keep}``, or from just the two bounds."""
+    if definition := definition_of(variable):
+        raise InputError(f"it follows from {', '.join(definition.parents)}. Design a constant that it reads.")
+    if isinstance(variable, Discrete):
+        raise InputError("it is discrete, so its mean cannot be moved.")
     if isinstance(given, list | tuple) and len(given) == 2:
         given = dict(zip(KEYS, given, strict=False))
     if not isinstance(given, Mapping):

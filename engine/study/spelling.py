@@ -9,11 +9,16 @@ from limen.engine.study import fidelity_table
 from limen.engine.study.design import DesignOptions
 from limen.engine.study.method_options.table import method_names, option_keys
 from limen.engine.study.study import CRASH_POLICIES, SYSTEMS, Study
-from limen.engine.study.variables import respelt_variable
+from limen.engine.study.variable_kinds import respelt_table
 
 KEYS = [key for key in inspect.signature(Study).parameters if key != "model"]
 """The top-level keys of a study file."""
-ALIASES = {"variable": "variables", "fidelity": "fidelities", "correlations": "correlation"}
+ALIASES = {
+    "variable": "variables",
+    "fidelity": "fidelities",
+    "correlations": "correlation",
+    "copula": "copulas",
+}
 """Other spellings of those keys."""
 _WORDS = {"system": SYSTEMS, "solver_failure": CRASH_POLICIES}
 
@@ -44,7 +49,7 @@ def respelt_study(table: Mapping[str, Any]) -> dict[str, Any]:
         for name, variable in variables.items():
             if isinstance(variable, dict):
                 with located(f"variables.{name}"):
-                    study["variables"][name] = respelt_variable(variable)
+                    study["variables"][name] = respelt_table(variable)
     if isinstance(study.get("fidelities"), dict):  # Headed [fidelities], where there is but one.
         study["fidelities"] = [study["fidelities"]]
     if isinstance(entries := study.get("fidelities"), list):

@@ -13,20 +13,21 @@ from limen.engine.core.validation import check_choice, finite_number, located
 from limen.engine.formula.expression import Expression
 from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
-from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
-from limen.engine.inputs.nataf import normal_correlation
+from limen.engine.inputs.partial import PartialInputs, solver_part
+from limen.engine.inputs.rosenblatt import RosenblattInputs
 from limen.engine.models.evaluation import Evaluator
 from limen.engine.models.fingerprint.parts import fingerprint_of
-from limen.engine.study.correlation import read_correlation
+from limen.engine.study.dependence import read_dependence
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.labels import read_labels
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.mesh import default_controls, variables_taken
+from limen.engine.study.method_limits import check_method, check_monotone_inputs
 from limen.engine.study.method_options.table import read_method
 from limen.engine.study.monotonicity import read_monotonicity
-from limen.engine.study.variables import read_variables
+from limen.engine.study.variable_kinds import check_conditionals, definition_of, read_kinds, with_ancestors
 
 SYSTEMS = ("series", "parallel")
 """The values of ``system``."""
@@ -45,7 +46,8 @@ class Study:
     The arguments are the keys of a study file, which ``docs/study-file.md`` describes.
 
     Args:
-        variables: By name, a number, a distribution of Limen's or SciPy's, or a study file's table.
+        variables: By name, a number, a distribution of Limen's or SciPy's, a formula of other variables,
+            or a study file's table.
         model: The solver of a study with one fidelity: a function, a formula, an ``External`` or a
             ``Manual``.
         fidelities: In place of ``model``, a ``Fidelity`` for each level of the solver, cheapest first.
@@ -53,7 +55,10 @@ class Study:
             default it is the solver's only output, or ``g``.
         limit_states: In place of ``limit_state``, several such formulas by name.
         system: "series" if any one limit state fails the system, or "parallel" if all must.
-        correlation: Pearson correlations, as ``{("a", "b"): 0.5}`` or ``[["a", "b", 0.5]]``.
+        correlation: Correlations, as ``{("a", "b"): 0.5}`` or ``[["a", "b", 0.5]]``.
+        correlation_kind: What those are: "pearson", "spearman", "kendall", or "normal" for those of the
+            normal scores.
+        copulas: Tables such as ``{"family": "clayton", "variables": ["a", "b"], "tau": 0.5}``.
         monotone: By output and then by variable, "increasing" or "decreasing". It gives guaranteed bounds.
         solver_failure: What a region where the solver crashes counts as: "failed", "safe", or "unknown",
             which widens the interval.
@@ -77,6 +82,8 @@ class Study:
         limit_states: Mapping[str, str] | None = None,
         system: str = "series",
         correlation: Any = (),
+        correlation_kind: str = "pearson",
+        copulas: Sequence[Mapping[str, Any]] = (),
         monotone: Mapping[str, Mapping[str, str]] | None = None,
         solver_failure: str = "unknown",
         method: Mapping[str, Any] | str = "auto",
@@ -91,15 +98,18 @@ class Study:
         check_choice("solver_failure", solver_failure, CRASH_POLICIES)
         self.solver_failure = solver_failure
         variables, self.labels = read_labels(variables, outputs, description)
-        self.variables = read_variables(variables)
-        self.constants = {k: v for k, v in self.variables.items() if isinstance(v, float)}
-        marginals = {k: v for k, v in self.variables.items() if isinstance(v, Marginal)}
-        if not marginals:
+        kinds, order = read_kinds(variables)
+        self.constants = {k: float(v) for k, v in kinds.items() if isinstance(v, float)}
+        if len(self.constants) == len(kinds):
             raise InputError("variables: none is random, so there is no probability to find.")
-        with located("correlation"):
-            self.correlation = read_correlation(correlation, list(marginals))
-            matrix = normal_correlation(marginals, self.correlation) if self.correlation else None
-        self.inputs = Inputs(marginals, matrix)
+        self.dependence = read_dependence(correlation, correlation_kind, copulas, kinds)
+        self.correlation = self.dependence.pairs
+        self.inputs = self.dependence.joint(kinds, order, self.dependence.matrix(kinds))
+        if isinstance(self.inputs, RosenblattInputs):
+            check_conditionals(self.inputs)
+        self.variables: dict[str, Marginal | float] = {
+            k: v if isinstance(v, float) else self.inputs.marginals[k] for k, v in kinds.items()
+        }
 
         self.fidelities = _read_fidelities(model, fidelities)
         self._takes = {}
@@ -112,8 +122,7 @@ class Study:
         taken = {name for names in self._takes.values() for name in names}
         self.solver_names = tuple(name for name in self.variables if name in taken)
         """Every variable that some fidelity takes, constants too."""
-        varied = [name for name in marginals if name in taken]
-        self.solver_inputs = self.inputs if len(varied) == len(marginals) else self.inputs.subset(varied)
+        self.solver_inputs = solver_part(self.inputs, [name for name in self.inputs.names if name in taken])
         """The random ones among them: the space that a surrogate covers."""
 
         self.limit_states = self._read_limit_states(limit_state, limit_states, system)
@@ -129,8 +138,18 @@ class Study:
             self.monotone = read_monotonicity(
                 monotone, self.outputs, list(self.variables), self.solver_inputs.names
             )
+            if self.monotone:
+                check_monotone_inputs(self.inputs)
         with located("method"):
             self.method, self.components = read_method(method, Path.cwd())
+            check_method(self.method, self.inputs, self.solver_inputs, [*taken, *self.limit_states.names])
+
+    @property
+    def read_names(self) -> set[str]:
+        """What a solver, a limit state or a design formula reads, itself or through another variable."""
+        formulas = self.design.formulas if self.design else []
+        names = [*self.solver_names, *self.limit_states.names, *(name for e in formulas for name in e.names)]
+        return with_ancestors(self.variables, names)
 
     @property
     def top(self) -> Fidelity:
@@ -157,7 +176,7 @@ class Study:
 
     def solver_points(self, x: Array) -> Array:
         """The solver's columns of physical points (n, d)."""
-        if self.solver_inputs.dimension == self.inputs.dimension:
+        if self.solver_inputs.names == self.inputs.names:
             return x
         return x[:, self.inputs.positions(self.solver_inputs.names)]
 
@@ -168,10 +187,14 @@ class Study:
 
     def from_solver_space(self, u: Array) -> Array:
         """Points of ``solver_inputs``' standard space in that of ``inputs``, the rest at their likeliest."""
+        if isinstance(self.solver_inputs, PartialInputs):
+            return self.solver_inputs.embed(u)
         return u @ self._projection
 
     def to_solver_space(self, u: Array) -> Array:
-        """Points of the study's standard space in that of ``solver_inputs``."""
+        """Points of the study's standard space in that of ``solver_inputs``, where their runs would lie."""
+        if isinstance(self.solver_inputs, PartialInputs):
+            return self.solver_inputs.project(u)
         return u @ self._projection.T
 
     def solver_columns(self, points: Array) -> dict[str, Array]:
@@ -200,10 +223,8 @@ class Study:
         return {
             "name": self.name,
             **self.labels.describe(),
-            "variables": self.labels.labelled(
-                {k: v if isinstance(v, float) else v.describe() for k, v in self.variables.items()}
-            ),
-            "correlation": [[a, b, r] for (a, b), r in self.correlation.items()],
+            "variables": self.labels.labelled({k: _described(v) for k, v in self.variables.items()}),
+            **self.dependence.describe(),
             "fidelities": [fidelity.describe() for fidelity in self.fidelities],
             "limit_states": {name: e.text for name, e in self.limit_states.expressions.items()},
             "system": "parallel" if self.limit_states.parallel else "series",
@@ -250,7 +271,7 @@ class Study:
     def _check_outputs(self) -> None:
         states, design = list(self.limit_states.expressions.values()), self.design
         formulas = design.formulas if design else []
-        read = {*self.solver_names, *self.limit_states.names, *(name for e in formulas for name in e.names)}
+        read = self.read_names
         unused = [name for name in self.variables if name not in read]
         for fidelity in self.fidelities:
             self._check_names("the limit state", states, fidelity, unused)
@@ -274,6 +295,12 @@ class Study:
                     f"{role} {quoted(expression.text)} reads {name!r}, which is neither a variable nor an "
                     f"output of fidelity {fidelity.name!r}. {hint}"
                 )
+
+
+def _described(variable: Marginal | float) -> Any:
+    if definition := definition_of(variable):
+        return definition.describe()
+    return variable if isinstance(variable, float) else variable.describe()
 
 
 def _is_misspelling(name: str, unused: list[str]) -> bool:

@@ -15,14 +15,18 @@ from scipy.special import ndtr, ndtri
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
+from limen.engine.inputs.discrete import Discrete
 from limen.engine.inputs.distribution import Distribution
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.models.manual import Manual
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.study import Study
+from limen.engine.study.variable_kinds import definition_of
 
 _SCORES = np.linspace(-8, 8, 321)
 """The standard normal values at which a SciPy distribution is tabulated: out to a tail of about 1e-15."""
+_PROBLEM_KEYS = ("variables", "correlation", "limit_states", "system", "correlation_kind", "copulas")
+"""The keys of a study that decide its exact probability."""
 
 
 def manifest_of(study: Study, seed: int) -> dict[str, Any]:
@@ -49,10 +53,14 @@ def manifest_of(study: Study, seed: int) -> dict[str, Any]:
         }
         for f in study.fidelities
     }
-    from_scipy = {n: m for n, m in study.inputs.marginals.items() if not isinstance(m, Distribution)}
+    from_scipy = {
+        name: marginal
+        for name, marginal in study.inputs.marginals.items()
+        if not isinstance(marginal, Distribution | Discrete) and not definition_of(marginal)
+    }
     return question | {
         "question": digest(question),
-        "problem": digest([described[key] for key in ("variables", "correlation", "limit_states", "system")]),
+        "problem": digest([described[key] for key in _PROBLEM_KEYS if key in described]),
         "interface": interface,
         "quantiles": {name: marginal.from_standard(_SCORES) for name, marginal in from_scipy.items()},
         "environment": _versions(),

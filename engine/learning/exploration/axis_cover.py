@@ -86,7 +86,7 @@ def axis_cover_points(
         wanted_axes = uncovered_axes & (largest_group >= size)
         points = OVERSHOOT * reach * _unit_options(directions[uncovered], wanted_axes, size, rng)
         points = points[worth_running(points) & ~likely_to_crash(points)]
-        covers = points @ directions[uncovered].T >= reach
+        covers = visited.recorded(points) @ directions[uncovered].T >= reach
         return CoverOptions(points, covers, gains=covers @ worth[uncovered])
 
     # A direction in which the surrogate already predicts failure hides nothing.

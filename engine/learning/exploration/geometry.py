@@ -36,11 +36,14 @@ class VisitedPoints:
         points: The good runs, then the crashed and the pending ones, of shape (n, d).
         far_crashes: Those of them that crashed, but too far out to define a crash region.
         observed_margins: Computes the margin of each good run, in the order of ``points``.
+        recorded: Gives the places (m, d) in ``points`` that runs at some points (m, d) would take. They
+            differ where many points give the solver the same inputs, as with a discrete variable.
     """
 
     points: Array
     far_crashes: Array
     observed_margins: Callable[[], Array] = lambda: np.empty(0)
+    recorded: Callable[[Array], Array] = lambda points: points
 
     @property
     def covering(self) -> Array:
@@ -49,7 +52,11 @@ class VisitedPoints:
 
     def are_new(self, points: Array) -> Array:
         """Whether (m,) each of the ``points`` (m, d) is clear of every visited one."""
-        return distance_to_nearest(points, self.points) > SAME_POINT
+        return distance_to_nearest(self.recorded(points), self.points) > SAME_POINT
+
+    def are_unvisited(self, points: Array) -> Array:
+        """Whether (m,) each of the ``points`` (m, d) differs from every visited one by more than rounding."""
+        return distance_to_nearest(self.recorded(points), self.points) > 1e-6
 
     def covered_distances(self, directions: Array, safe: PointFunction) -> Array:
         """For each direction a (k, d), the largest b (k,) for which a ``safe`` point covers a·u ≥ b."""

@@ -12,11 +12,13 @@ from scipy.special import ndtr
 
 from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture
+from limen.engine.inputs.partial import PartialInputs
 from limen.engine.learning.assessment import Assessment
 from limen.engine.learning.exploration.axis_cover import axis_cover_points, axis_group_size
 from limen.engine.learning.exploration.geometry import VisitedPoints, reach_of, unit_vectors
 from limen.engine.learning.exploration.half_space_cover import HalfSpaceCover
 from limen.engine.learning.exploration.limit_state_verification import modes_to_verify, verification_points
+from limen.engine.learning.exploration.scenario_cover import ScenarioCover
 from limen.engine.learning.exploration.unexplained_failures import search_from_unexplained_failures
 from limen.engine.study.study import Study
 
@@ -36,13 +38,13 @@ _ROUGH_FIT = 0.02
 class HiddenModeSearch:
     """An ``Exploration`` that returns the points of the first of these searches to have any.
 
-    1. The half-space cover.
+    1. The scenario cover, if a variable is discrete, and the half-space cover.
     2. The axis cover and, with it, limit-state verification.
     3. The search from unexplained failures.
     4. In a thorough search, the half-space cover again, down to a smaller share.
 
-    All but the axis cover need a predicted failure. Verification and what follows it wait until the
-    stopping rule is met, since learning usually verifies the limit state on its way.
+    All but the scenario and axis covers need a predicted failure. Verification and what follows it wait until
+    the stopping rule is met, since learning usually verifies the limit state on its way.
 
     Attributes:
         study: The problem.
@@ -65,6 +67,13 @@ class HiddenModeSearch:
         def probability_safe(points: Array) -> Array:
             return ndtr(margin.scores(study.from_solver_space(points)))
 
+        pf = assessment.pf if assessment.failure_predicted else 0.0
+        if isinstance(inputs := study.solver_inputs, PartialInputs) and inputs.discrete:
+            known = assessment.modes or Mixture.standard(margin.inputs.dimension)
+            centre = known.centres[np.argmax(known.shares), inputs.kept]
+            if len(points := ScenarioCover(inputs, pf, safe, self.seed)(visited, count, centre)):
+                return points
+
         cover = HalfSpaceCover(assessment.pf, safe, probability_safe, study.solver_inputs.factor, self.seed)
         # In two dimensions the axis cover takes in every direction, and leaves no failure unexplained.
         if assessment.failure_predicted and dimension > 2:
@@ -72,13 +81,15 @@ class HiddenModeSearch:
             if len(points):
                 return points
 
-        pf = assessment.pf if assessment.failure_predicted else 0.0
         group_size = axis_group_size(dimension, self.explained)
         points = axis_cover_points(pf, safe, visited, count=count, group_size=group_size, seed=self.seed)
         if len(points) >= count or not (settled and assessment.failure_predicted):
             return points
         modes = assessment.modes or Mixture.standard(margin.inputs.dimension)
-        points = np.vstack([points, verification_points(study, margin, modes, visited.points, self.seed)])
+        verifying = verification_points(study, margin, modes, visited.points, self.seed)
+        if not inputs.one_to_one:
+            verifying = verifying[visited.are_unvisited(verifying)]
+        points = np.vstack([points, verifying])
         if len(points):
             return points[:count]
 

@@ -73,6 +73,8 @@ def verification_points(study: Study, margin: Margin, modes: Mixture, visited: A
         if missing <= 0:
             continue
         u, weights = Mixture(centre[None], scale[None], np.ones(1)).draw(rng, _DRAWS)
+        if not study.solver_inputs.one_to_one:
+            u = study.from_solver_space(study.to_solver_space(u))
         # Half the band, so that a run which comes back as predicted is sure to count.
         eligible = _on_limit_state(margin, u, centre, _BAND_SHARE / 2)
         eligible &= cdist(solver_centre, study.to_solver_space(u))[0] < mode_radius

@@ -61,7 +61,7 @@ def search_from_unexplained_failures(
         stencil = start - _DIFFERENCE_STEP * np.diag(np.where(start < 0, -1.0, 1.0))
         if len(missing := _unvisited(stencil, visited)):
             return missing
-        distances = cdist(stencil, points)
+        distances = cdist(visited.recorded(stencil), points)
         measured = distances.argmin(axis=1)[distances.min(axis=1) < SAME_POINT]
         if len(measured) < len(start):  # Some have crashed, or are still pending.
             continue
@@ -80,4 +80,4 @@ def search_from_unexplained_failures(
 
 
 def _unvisited(points: Array, visited: VisitedPoints) -> Array:
-    return points[distance_to_nearest(points, visited.points) >= SAME_POINT]
+    return points[distance_to_nearest(visited.recorded(points), visited.points) >= SAME_POINT]
