@@ -1,5 +1,6 @@
 """Where tasks run, as the coordinator sees it, and the version that needs no Ray."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
@@ -13,7 +14,10 @@ PATIENCE = 0.5
 
 
 class Executor(Protocol):
-    """Runs tasks for the coordinator: in this process, on Ray, or by a person's hand."""
+    """Runs tasks for the coordinator: in this process, on Ray, as a scheduler's jobs, or by a person's hand.
+
+    One whose tasks outlive this process also has ``recovered()``, which lists those left by an earlier one.
+    """
 
     concurrent: bool
     """Whether tasks go on by themselves, so that results must be collected while the method computes."""
@@ -30,7 +34,7 @@ class Executor(Protocol):
     def submit(self, task: Task) -> None: ...
 
     def busy(self) -> bool:
-        """Whether a task is under way."""
+        """Whether a task is under way that would be lost if this process ended."""
 
     def wait(self, timeout: float) -> None:
         """Until a task has ended or a worker has come, for at most ``timeout`` seconds."""
@@ -47,6 +51,7 @@ class InProcess:
     def __init__(self, study: Study, work: Path | None = None) -> None:
         self._evaluators = {fidelity.name: study.evaluator(fidelity.name) for fidelity in study.fidelities}
         self._work = work
+        self._queued = {fidelity.name for fidelity in study.fidelities if fidelity.queue}
         self._task: Task | None = None
         self._ended: list[tuple[Task, Runs]] = []
 
@@ -60,6 +65,11 @@ class InProcess:
         return self._task is None
 
     def submit(self, task: Task) -> None:
+        if task.fidelity in self._queued:
+            self._queued.remove(task.fidelity)
+            logging.getLogger("limen").warning(
+                "Fidelity %r runs on this machine, since this command does not use its queue.", task.fidelity
+            )
         self._task = task
 
     def busy(self) -> bool:

@@ -145,6 +145,11 @@ class Evaluator:
                 site.keep(runs)
         return runs
 
+    def unfinished(self, task: Task, state: str, message: str, started: float, worker: str = "") -> Runs:
+        """As ``Task.unfinished``, with the controls and the rounded inputs that this solver was given."""
+        task = replace(task, controls={**self.controls, **task.controls})
+        return self._as_given(task.unfinished(state, message, started, worker))
+
     def _as_given(self, runs: Runs) -> Runs:
         """``runs`` with the values that a solver that rounds its inputs really got."""
         if not isinstance(self.solver, RoundingSolver):

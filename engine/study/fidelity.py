@@ -12,6 +12,7 @@ from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.models.solver import Solver
 from limen.engine.store.ledger import Pricing
 from limen.engine.study.mesh import SIZE, MeshTable
+from limen.engine.study.queue import QueueTable
 
 
 def _as_solver(model: Any) -> Solver:
@@ -40,7 +41,8 @@ class Fidelity(Settings):
         cpus: The CPUs that each worker holds.
         resources: What each worker holds besides ``cpus``, by Ray's names for it.
         min_workers: The fewest workers that its pool shrinks to.
-        max_workers: The most workers that its pool grows to.
+        max_workers: The most workers that its pool grows to, or the most jobs that it has out at once.
+        queue: Submits each run as a job, by a table of the scheduler's ``kind`` and its ``options``.
     """
 
     name: str = Field(min_length=1)
@@ -56,6 +58,7 @@ class Fidelity(Settings):
     resources: dict[str, Positive] = Field(default_factory=dict)
     min_workers: Count = 0
     max_workers: PositiveCount | None = None
+    queue: QueueTable = None
 
     @model_validator(mode="after")
     def _check_pool(self) -> "Fidelity":
@@ -66,6 +69,18 @@ class Fidelity(Settings):
         for key, amount in {"cpus": self.cpus, **self.resources}.items():
             if amount < 1e-4 or (amount > 1 and amount % 1):
                 raise ValueError(f"{key} = {amount:g} should be a whole number, or from 0.0001 to 1")
+        return self
+
+    @model_validator(mode="after")
+    def _check_queue(self) -> "Fidelity":
+        if self.queue is None:
+            return self
+        if self.resources:
+            raise ValueError("resources are Ray's. With a queue, ask for them in its options")
+        if self.min_workers:
+            raise ValueError("min_workers cannot go with a queue, which keeps no idle workers")
+        if self.cpus < 1:
+            raise ValueError(f"cpus = {self.cpus:g} should be a whole number with a queue")
         return self
 
     @property

@@ -37,6 +37,8 @@ def read_fidelity(table: Mapping[str, Any], folder: Path) -> Fidelity:
     for key, value in own.items():
         if key != kind and key not in _KINDS[kind]:
             raise InputError(f"{key} = {quoted(value)} goes with command, not with {kind}.")
+    if kind == "manual" and settings.get("queue") is not None:
+        raise InputError("queue cannot go with manual, since Limen does not launch such a solver.")
     return Fidelity(model=_solver(kind, own, folder), **settings)
 
 

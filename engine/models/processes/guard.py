@@ -20,26 +20,30 @@ import psutil
 
 from limen.engine.models.processes import reaper
 
-_PREFIX = "LIMEN_GUARD_"
 _MOST_LISTINGS = 5
 """A daemon forks twice; and on a busy machine there is always some new process."""
 _FRESH_IDS = 10.0
 """Within these seconds no process id comes round again, so a short run need not look at older processes."""
 
 
+def unguarded_environment() -> dict[str, str]:
+    """This process's environment for a program that must outlive it, and so must carry no guard's mark."""
+    return {key: value for key, value in os.environ.copy().items() if not key.startswith(reaper.PREFIX)}
+
+
 class Guard:
     """This process's pipe to its process reaper, which cleans up once that pipe closes."""
 
     def __init__(self) -> None:
-        self.mark = _PREFIX + secrets.token_hex(8)
+        self.mark = reaper.PREFIX + secrets.token_hex(8)
         self.adopting = False
         reader, self._pipe = os.pipe()
         self._ended, writer = os.pipe()
         # Without the marks of outer guards, which would end it before it has done its own work.
-        environment = {key: value for key, value in os.environ.items() if not key.startswith(_PREFIX)}
+        environment = unguarded_environment()
         try:
             subprocess.run(
-                [sys.executable, "-P", reaper.__file__, self.mark],
+                [sys.executable, "-P", reaper.__file__, self.mark, *(os.environ.keys() - environment)],
                 stdin=reader,
                 stdout=writer,
                 stderr=subprocess.DEVNULL,
@@ -82,7 +86,7 @@ def _let_go(forked: bool) -> None:
     if leaving is not None:
         if forked and leaving.adopting:
             leaving.note("fork", os.getpid())
-        leaving.close(patience=0 if forked else 5)
+        leaving.close(patience=0 if forked else 2 * reaper.GRACE_SECONDS)
 
 
 os.register_at_fork(after_in_child=lambda: _let_go(forked=True))
@@ -138,6 +142,7 @@ class Tree:
         return list(found.values())
 
     def end(self) -> None:
+        """Send its processes SIGTERM, wait for them, and kill those that remain."""
         if self._guard is _guard:  # Not in a fork, whose copy of this object is no owner.
             reaper.end_trees(self._guard.mark, self._number, [self.process.pid])
             self._guard.note("group", self.process.pid, wanted=False)

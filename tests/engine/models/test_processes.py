@@ -41,7 +41,8 @@ def living():
 
 
 @pytest.mark.parametrize("kind", ["python", "command"])
-def test_a_timeout_ends_daemons_forks_and_orphans(kind, tmp_path):
+def test_a_timeout_ends_daemons_forks_and_orphans(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("limen.engine.models.processes.reaper.GRACE_SECONDS", 0.2)
     source = FAMILY + f"family({str(tmp_path / 'pids')!r})"
     command = External(command=[sys.executable, "-S", "-c", source], outputs={"g": {"pattern": "(.)"}})
     solver = command if kind == "command" else PythonSolver(lambda x: exec(source, {}))
