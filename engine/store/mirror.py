@@ -12,7 +12,7 @@ from limen.engine.core.files import write_atomically
 from limen.engine.store.claim import LOCK
 from limen.engine.store.documents import COPIES, Document, bytes_of, checked, json_object, with_checksum
 from limen.engine.store.folder import DOCUMENTS, MIRROR_STATE, RunFolder
-from limen.engine.store.journal import SUFFIX, read_file, read_runs
+from limen.engine.store.journal import SUFFIX, read_file
 from limen.engine.store.journal_index import INDEX
 from limen.engine.store.mirror_location import MirrorLocation
 
@@ -63,6 +63,8 @@ class Mirror:
         self._sent: dict[str, tuple[int, ...]] | None = None
         """The stamps of the local files that the mirror has. None before the first pass."""
         self._written: set[str] | None = None
+        self._stored: dict[Path, set[str]] = {}
+        """The tasks that were last found in the folder, and in each run folder within it."""
         self._is_ours = False
 
     def restorable(self) -> dict[str, int]:
@@ -170,11 +172,11 @@ class Mirror:
             self._location.write(_copy_of(name), with_checksum(data))
 
     def _delete(self, name: str) -> None:
-        """A journal file is never deleted, and a file of the inbox only once the journal has its runs."""
+        """A journal file is never deleted, and another file of runs only once the folder has stored them."""
         if name.endswith(SUFFIX):
-            if not _in_inbox(name):
+            if _in_journal(name):
                 return
-            self._require_in_journal(name, set(read_file(self._read(name, 0))[0].task))
+            self._require_stored(name, set(read_file(self._read(name, 0))[0].task))
         if _is_document(name):
             if not self._folder.document(PurePosixPath(name).name).removable:
                 return
@@ -189,15 +191,20 @@ class Mirror:
         local = bytes_of(self._folder.path / name) if local is None else local
         theirs = _run_keys(remote)
         if not (local or b"").startswith(remote) and (lacking := theirs - _run_keys(local or b"")):
-            if not _in_inbox(name):
+            if _in_journal(name):
                 raise self._ahead(name)
-            self._require_in_journal(name, {task for task, *_ in lacking})
+            self._require_stored(name, {task for task, *_ in lacking})
         self._copies[name] = _Copy.of(remote)
         return bool(theirs)
 
-    def _require_in_journal(self, name: str, tasks: set[str]) -> None:
-        if not tasks <= set(read_runs((self._folder.path / name).parent.with_name("samples")).task):
-            raise self._ahead(name)
+    def _require_stored(self, name: str, tasks: set[str]) -> None:
+        """For runs that waited in ``name``, as in the inbox or a job's folder, and have since moved on."""
+        places = (self._folder.path / parent for parent in PurePosixPath(name).parents)
+        owner = next((place for place in places if (place / _MANIFEST).is_file()), self._folder.path)
+        if not tasks <= self._stored.get(owner, set()):
+            self._stored[owner] = set(RunFolder(owner).runs().task)
+            if not tasks <= self._stored[owner]:
+                raise self._ahead(name)
 
     def _ahead(self, name: str) -> MirrorConflict:
         return MirrorConflict(
@@ -243,8 +250,8 @@ def _is_document(name: str) -> bool:
     return PurePosixPath(name).name in DOCUMENTS
 
 
-def _in_inbox(name: str) -> bool:
-    return PurePosixPath(name).parent.name == "inbox"
+def _in_journal(name: str) -> bool:
+    return "samples" in PurePosixPath(name).parts
 
 
 def _copy_of(name: str) -> str:

@@ -15,6 +15,7 @@ from moto.server import ThreadedMotoServer
 import limen
 from limen.engine.store import mirror_updates
 from limen.engine.store.folder import RunFolder
+from limen.engine.store.journal import as_stream
 from limen.engine.store.mirror import Mirror, MirrorConflict
 from limen.engine.store.mirror_location import MirrorLocation
 
@@ -150,28 +151,25 @@ def test_damage_is_not_copied_over_a_sound_mirror_and_a_damaged_mirror_is_mended
     assert Path("mirror", journal).read_bytes() == whole
 
 
-def test_only_what_limen_wrote_is_deleted_and_a_waiting_run_is_never():
+@pytest.mark.parametrize("name", ["inbox/waiting.arrows", "jobs/waiting/runs.arrows"])
+def test_only_what_limen_wrote_is_deleted_and_a_waiting_run_is_never(name):
     run("mirror")
     folder, mirror = RunFolder(Path("run")), updater("mirror")
     Path("mirror/notes.txt").write_text("mine")
     waiting = folder.runs().take(slice(1))
     waiting.task[0] = "waiting"
-    folder.inbox().path.mkdir()
-    folder.inbox().put(waiting)
+    Path("run", name).parent.mkdir(parents=True)
+    Path("run", name).write_bytes(as_stream(waiting))
     mirror.update()
-    folder.inbox().discard(["waiting"])
+    Path("run", name).unlink()
     for each in (mirror, updater("mirror")):
-        with pytest.raises(MirrorConflict, match="inbox"):
+        with pytest.raises(MirrorConflict, match=name):
             each.update()
     with closing(folder.journal()) as journal:
         journal.append(waiting)
     folder.begin(folder.manifest())
     updater("mirror").update()
-    assert [Path("mirror", n).exists() for n in ("notes.txt", "result.json", "inbox/waiting.arrows")] == [
-        1,
-        0,
-        0,
-    ]
+    assert [Path("mirror", n).exists() for n in ("notes.txt", "result.json", name)] == [True, False, False]
 
 
 def test_runs_reach_the_mirror_while_the_study_goes_on_and_after_it_was_down(caplog):
@@ -181,7 +179,7 @@ def test_runs_reach_the_mirror_while_the_study_goes_on_and_after_it_was_down(cap
             Path("disk").unlink()
         elif stored := len(RunFolder(Path("run")).runs()):
             until(lambda: len(RunFolder(Path("disk/mirror")).runs()) >= stored)
-        return 3 - a - 0.1 * a**2
+        return 3 - a
 
     Path("disk").write_text("not a folder")
     study = limen.Study(variables={"a": limen.Normal(mean=0, std=1)}, model=solver, method="form")
