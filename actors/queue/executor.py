@@ -84,7 +84,8 @@ class QueueExecutor:
         return min(self._budget, sum(self._most.values()) if fidelity is None else self._most[fidelity])
 
     def resize(self, queued: Mapping[str, int]) -> None:
-        pass
+        if self._tracker.error is not None and any(queued.get(name) for name in self._most):
+            raise self._tracker.error
 
     def has_room(self, fidelity: str) -> bool:
         if self._tracker.error is not None or len(self._out) >= self._budget:

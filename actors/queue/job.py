@@ -60,7 +60,11 @@ class Job:
             self.absences += 1
             return Runs.join([]) if self.absences >= _LISTINGS_TO_WITHDRAW and record.claim() else None
         number, log = listed[0].id if listed else record.job_id(), record.log_end()
-        ending = next((s.ending for s in listed if s.ending), None) or scheduler.ending_in(log)
+        ending = next((status.ending for status in listed if status.ending), None)
+        if ending is None or ending.state == ERROR:
+            # A job that is stopped from outside may be listed only as failed.
+            stopped = Ending(LOST, "was stopped by SIGTERM") if record.stop_note.exists() else None
+            ending = scheduler.ending_in(log) or stopped or ending
         if runs is not None and (runs.ok.all() or ending is None or ending.state == ERROR):
             return runs
         if ending is None:

@@ -41,6 +41,7 @@ class MixedExecutor:
         return min(most, self._workers or most)
 
     def resize(self, queued: Mapping[str, int]) -> None:
+        self._jobs.resize(queued)
         self._direct.resize({name: n for name, n in queued.items() if name in self._direct_fidelities})
 
     def has_room(self, fidelity: str) -> bool:

@@ -51,6 +51,11 @@ class JobRecord:
         """Holds the reason, if the solver cannot start on the job's node at all."""
         return self.path / "cannot-run.txt"
 
+    @property
+    def stop_note(self) -> Path:
+        """Is there if the job got SIGTERM before it had saved its runs."""
+        return self.path / "stopped"
+
     def create(self, task: Task, kind: str, script: str) -> None:
         """Put the record on the disk. ``kind`` is the scheduler's."""
         self.path.mkdir(parents=True)
@@ -135,7 +140,8 @@ class JobRecord:
         if runs is not None and len(runs):
             with suppress(OSError):
                 inbox.path.mkdir(exist_ok=True)
-            inbox.put(runs)
+            if not len(inbox.runs(self.path.name)):
+                inbox.put(runs)
             if len(inbox.runs(self.path.name)) != len(runs):
                 return
         with suppress(OSError):

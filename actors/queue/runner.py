@@ -60,11 +60,13 @@ def main(record_path: str, solver_path: str) -> None:
         # A solver that is told to stop may write what it has and exit with code 0.
         time.sleep(_SIGNAL_SECONDS)
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        if not stopped:
-            record.save(runs)
+        if stopped:  # A Python solver has caught the exception.
+            raise _Stopped
+        record.save(runs)
     except CannotRun as error:
         write_atomically(record.complaint, str(error).encode(errors="replace"))
     except _Stopped:
+        record.stop_note.touch()
         sys.exit(128 + signal.SIGTERM)
 
 

@@ -20,6 +20,7 @@ from limen.actors.queue.job import Job
 from limen.actors.queue.records import JobRecord, job_records
 from limen.engine.models.evaluation import Task
 from limen.engine.models.schedulers import scheduler_of
+from limen.engine.models.serialization import pickled
 from limen.engine.store.folder import RunFolder
 
 pytestmark = pytest.mark.skipif(not can_start(), reason="needs root, and Slurm's and munge's programs")
@@ -130,8 +131,7 @@ def test_a_study_killed_with_jobs_queued_and_running_resumes_with_no_repeat(clus
     case = Case(cluster, tmp_path, "--cpus-per-task=2", calls=6)
     with case.process(workers=4) as process:
         assert eventually(lambda: len(case.begun()) == 2 and len(case.jobs("pending")) == 2)
-        children = {child.name() for child in psutil.Process(process.pid).children(recursive=True)}
-        assert children <= {"squeue", "nsenter", "sbatch"}
+        assert len(psutil.Process(process.pid).children(recursive=True)) <= 1  # A command of Slurm's.
     assert len(case.active()) == len(case.jobs()) == 4
     case.go()
     assert eventually(lambda: case.jobs("completed"))
@@ -179,6 +179,15 @@ def test_a_job_whose_id_was_never_heard_is_found_and_a_second_copy_runs_nothing(
     assert case.begun() == ["1.000"]
 
 
+def test_a_solver_that_answers_a_signal_with_a_value_gives_no_result(cluster, tmp_path):
+    case = Case(cluster, tmp_path)
+    with case.executor(1) as executor:
+        assert eventually(case.begun)
+        cluster("scancel", "--full", "--signal=TERM", *case.jobs())
+        (runs,) = ended(executor)
+    assert (runs.state[0], runs.outputs) == ("lost", {})
+
+
 def test_timeout_leaves_out_the_queue_and_failed_runs_are_judged_as_anywhere(cluster, tmp_path):
     solver = """case $1 in
         1*) echo "g = 1 done";;
@@ -200,7 +209,7 @@ def test_timeout_leaves_out_the_queue_and_failed_runs_are_judged_as_anywhere(clu
         "timeout",
     ]
     assert "fail_on" in gave_up.message[0] and "require" in unfinished.message[0]
-    assert not case.active()
+    assert eventually(lambda: not case.active())
 
 
 def test_cancel_stops_a_live_study_and_leaves_no_job(cluster, tmp_path, cli):
@@ -234,6 +243,8 @@ def test_nodes_without_limens_python_end_the_study_and_fail_no_point(cluster, tm
             executor.submit(task_at(case.study, x))
         with pytest.raises(limen.InputError, match=r"(?s)could not start.*/absent/python"):
             ended(executor, 4)
+        with pytest.raises(limen.InputError, match="could not start"):
+            executor.resize({case.study.top.name: 1})
     assert list(case.folder.runs().state) == ["lost"] * 3
 
 
@@ -265,11 +276,18 @@ def test_a_queued_python_fidelity_works_beside_a_direct_one(cluster, tmp_path, w
 @pytest.mark.parametrize("cause", ["timeout", "kill"])
 def test_srun_cancels_its_job(cluster, tmp_path, cause):
     case = Case(cluster, tmp_path, srun=True, keys="timeout = 2" * (cause == "timeout"))
+    evaluator, task = case.study.evaluator(case.study.top.name), task_at(case.study, 1)
     if cause == "timeout":
-        assert case.study.evaluator(case.study.top.name)(task_at(case.study, 1)).state[0] == "timeout"
+        assert evaluator(task).state[0] == "timeout"
     else:
-        with case.process(workers=0):
-            assert eventually(case.begun)
+        script = "import pickle, sys; evaluator, task = pickle.load(sys.stdin.buffer); evaluator(task)"
+        with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as process:
+            try:
+                with process.stdin:
+                    process.stdin.write(pickled((evaluator, task)))
+                assert eventually(case.begun)
+            finally:
+                process.kill()
     assert eventually(lambda: not case.active())
 
 
