@@ -42,21 +42,9 @@ class Triangular(Distribution):
         require((lower <= mode) & (mode <= upper), message, mode, lower, upper)
         return _TRIANGULAR((mode - lower) / (upper - lower), lower, upper - lower)
 
-    def _closed_form(self, u: Array, **p: float) -> Array:
-        width, tail = p["upper"] - p["lower"], special.ndtr(-np.abs(u))
-        rise, fall = (p["mode"] - p["lower"]) / width, (p["upper"] - p["mode"]) / width
-        inset = width * _inset(tail, np.where(u < 0, rise, fall))
-        return np.where(u < 0, p["lower"] + inset, p["upper"] - inset)
-
     def _keys_for(self, mean: float, std: float) -> dict[str, Any]:
         centre, stretch = float(self.law.mean()), std / float(self.law.std())
         return {key: mean + stretch * (self.parameters[key] - centre) for key in self.own}
-
-
-def _inset(tail: Array, peak: Array) -> Array:
-    """The distance from one end of a triangle of width 1 that holds ``tail``, with the mode at ``peak``."""
-    beyond = (tail + peak - tail * peak) / (1 + np.sqrt((1 - tail) * (1 - peak)))
-    return np.where(tail <= peak, np.sqrt(tail * peak), beyond)
 
 
 class _Triangular(type(stats.triang)):  # type: ignore[misc]
@@ -66,7 +54,7 @@ class _Triangular(type(stats.triang)):  # type: ignore[misc]
         return self._cdf(1 - x, 1 - c)
 
     def _isf(self, q: Array, c: Array) -> Array:
-        return 1 - _inset(q, 1 - c)
+        return 1 - self._ppf(q, 1 - c)
 
 
 _TRIANGULAR = _Triangular(a=0.0, b=1.0, name="triang")

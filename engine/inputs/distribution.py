@@ -1,7 +1,7 @@
 """What Limen's named distributions share: the ways to give their parameters, and truncation."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from limen.engine.core.validation import check_keys, finite_number, number_or_in
 from limen.engine.inputs import fitting, fractiles
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.inputs.parameters import Fixed, Parameters, require_order
-from limen.engine.inputs.quantile_table import QuantileTable
+from limen.engine.inputs.quantile_table import QuantileTable, in_blocks
 
 __all__ = ["SHARED_KEYS", "Distribution", "require_order"]
 
@@ -200,7 +200,9 @@ class Distribution(Marginal):
             return np.full(u.shape, self.constant)
         if self._predictive or type(self)._closed_form is Distribution._closed_form:
             return self._table(u) if u.size >= self._fewest_to_interpolate else super().from_standard(u)
-        return super().from_standard(u) if self.truncated else self._closed_form(u, **self.parameters)
+        return in_blocks(
+            super().from_standard if self.truncated else partial(self._closed_form, **self.parameters), u
+        )
 
     def with_moments(self, mean: float, std: float) -> Marginal:
         if self._predictive:

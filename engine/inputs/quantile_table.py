@@ -20,6 +20,16 @@ _BLOCK = 16_384
 """Points evaluated together, so that the temporary arrays stay in the processor's cache."""
 
 
+def in_blocks(function: Callable[[Array], Array], u: Array) -> Array:
+    """An element-wise ``function`` of ``u``, of any shape, which is faster a block at a time."""
+    if u.size <= _BLOCK:
+        return function(u)
+    flat, x = u.reshape(-1), np.empty(u.size)
+    for start in range(0, u.size, _BLOCK):
+        x[start : start + _BLOCK] = function(np.ascontiguousarray(flat[start : start + _BLOCK]))
+    return x.reshape(u.shape)
+
+
 class QuantileTable:
     """x(u) to within 1e-10 in u, at the cost of a polynomial.
 
@@ -41,13 +51,10 @@ class QuantileTable:
         self._coefficients = np.pad(coefficients, ((0, 0), (1, 1)), constant_values=np.nan)
 
     def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        x = np.empty(len(flat))
-        for start in range(0, len(flat), _BLOCK):
-            x[start : start + _BLOCK] = self._interpolate(flat[start : start + _BLOCK])
+        x = in_blocks(self._interpolate, u)
         if (missed := np.isnan(x)).any():
-            x[missed] = self._exact(flat[missed])
-        return x.reshape(np.shape(u))
+            x[missed] = self._exact(u[missed])
+        return x
 
     def _interpolate(self, u: Array) -> Array:
         place = np.fmin(np.fmax((u + _REACH) / self._width + 1, 0), _PIECES + 1)

@@ -20,6 +20,7 @@ from limen.engine.tables.sheet import LABELLED_ROWS, Sheet
 from limen.engine.tables.units import split_unit
 
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[\d,.'’]|\s(?=\d{3}))*(?:[eEdD][-+]?\d+)?")
+_DATE = re.compile(r"\d\d?\.\d\d?\.(\d\d){1,2}")
 _OTHER_DELIMITER = re.compile(r"[;\t|]|^[-+]?[\d.]+ +[-+]?[\d.]+$")
 """A cell that holds one was split at the wrong delimiter."""
 _STATISTIC = re.compile(
@@ -27,6 +28,7 @@ _STATISTIC = re.compile(
     r"|variance|cov|characteristic( value)?|\d+ ?% (fractile|quantile))[.:]?",
     re.IGNORECASE,
 )
+_NO_RESULT = re.compile(r"#?n/?a|nan|inf(inity)?|failed|-+", re.IGNORECASE)
 _SAMPLE = 50
 """The rows that show where a table starts and what its columns hold."""
 
@@ -62,6 +64,7 @@ def read_measurements(path: str | os.PathLike[str], column: object = None) -> Me
     sheet = _with_first_row(read_sheet(path, _Columns(name, place)), place, title or f"column {place + 1}")
     sheet, numbers = _numbers(sheet, whole, place)
     below = sheet.units[place].strip("()[]") if place < len(sheet.units) else ""
+    below = "" if _NO_RESULT.fullmatch(below) else below
     sheet.left_out.add("with no result", sheet.rows[~np.isfinite(numbers.values)])
     rows, values = (array[np.isfinite(numbers.values)] for array in (sheet.rows, numbers.values))
     summary = _summaries(values, [sheet.labels.get(row, "") for row in rows.tolist()])
@@ -70,7 +73,8 @@ def read_measurements(path: str | os.PathLike[str], column: object = None) -> Me
 
 
 def _is_number(cell: object) -> bool:
-    return bool(_NUMBER.fullmatch(cell_text(cell)[:60]))
+    text = cell_text(cell)[:60]
+    return bool(_NUMBER.fullmatch(text)) and not _DATE.fullmatch(text)
 
 
 def _width(row: Sequence[object]) -> int:
@@ -108,7 +112,8 @@ class _Columns(Headers):
         fits = all(_width(row) <= len(header) for row in below)
         # "load, kN" above "41,3" is one column.
         has_unit = len(header) == 1 and bool(split_unit(header[0])[1])
-        return 8 * named + 1 + 2 * (fits and split) + (fits and has_unit), start
+        headed = start not in data
+        return 8 * named + 1 + (fits and split) * (2 + headed + has_unit), start
 
 
 def _start(rows: Sequence[Sequence[object]], data: list[int]) -> int:
@@ -118,13 +123,26 @@ def _start(rows: Sequence[Sequence[object]], data: list[int]) -> int:
     first = next(i for i in data if kinds[i] == usual)
     # Going up, pass over rows with a gap in them, and the units.
     above = [i for i in range(first) if _width(rows[i]) > usual[-1] and cell_text(rows[i][usual[-1]])]
+    above = [i for i in above if not cell_text(rows[i][0]).lower().startswith("sep=")]
     heads = [i for i in above if not any(_is_number(rows[i][j]) for j in usual)]
     heads = [i for i in heads if not is_marked(cell_text(rows[i][0]))] or heads
     if not heads:
         return data[0] if len(data) > 1 and _width(rows[data[0]]) == _width(rows[first]) else first
-    cells = [cell_text(cell) for cell in rows[heads[-1]]]
-    is_units = all(re.fullmatch(r"[(\[].*[)\]]|", cell) or split_unit(f"x in {cell}")[1] for cell in cells)
-    return heads[-2] if is_units and heads[-2:-1] == [heads[-1] - 1] else heads[-1]
+    start = heads[-1]
+    while start - 1 in above and _may_be_below_headers(rows[start]):
+        start -= 1
+    return start
+
+
+def _may_be_below_headers(row: Sequence[object]) -> bool:
+    """Whether a row with no result may hold units, or be a test whose result is missing or mistyped."""
+    cells = [cell_text(cell) for cell in row]
+    is_units = all(
+        re.fullmatch(r"[(\[].*[)\]]|", cell) or split_unit(f"x in {cell}")[1] == cell for cell in cells
+    )
+    return is_units or any(
+        re.search(r"\d", split_unit(cell)[0]) or _NO_RESULT.fullmatch(cell) for cell in cells
+    )
 
 
 def _is_bare(sheet: Sheet) -> bool:
@@ -152,7 +170,8 @@ def _only_results(sheet: Sheet) -> int:
 
     numeric = _numeric(sheet)
     found = [place for place in numeric if not counts(place)] or numeric
-    if len(found) == 1 and not (_is_bare(sheet) and len(numeric) > 1 and sheet.decimal == "."):
+    # With no headers, a comma may part two columns or be a decimal mark.
+    if len(found) == 1 and not (_is_bare(sheet) and len(sheet.columns) > 1 and sheet.decimal == "."):
         return found[0]
     if not found:
         raise InputError(f"has no column of plain numbers. Its headers are {quoted(sheet.headers, 400)}.")

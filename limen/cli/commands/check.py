@@ -77,7 +77,7 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
     from limen.report.formatting import aligned
 
     rows = [["variable", "distribution", "mean", "std", *(f"{100 * p:g}%" for p in _QUANTILES), "read by"]]
-    variables, design = {}, loaded.design
+    variables, design, read = {}, loaded.design, loaded.read_names
     for name, variable in loaded.variables.items():
         if isinstance(variable, float):
             family, mean, std, quantiles = "constant", variable, 0.0, [variable] * len(_QUANTILES)
@@ -91,7 +91,8 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
             variables[name]["characteristic"] = characteristic
         places = {"solver": loaded.solver_names, "limit state": loaded.limit_states.names}
         places["design"] = tuple(n for e in (design.formulas if design else ()) for n in e.names)
-        readers = ", ".join(place for place, names in places.items() if name in names) or "NOTHING"
+        readers = ", ".join(place for place, names in places.items() if name in names)
+        readers = readers or ("other variables" if name in read else "NOTHING")
         rows.append(
             [
                 loaded.labels.with_unit(name),
@@ -105,6 +106,7 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
 
 def _facts(loaded: "Study") -> str:
     from limen.report.formatting import aligned
+    from limen.report.tables import text
 
     design = loaded.design
     facts = [["Fidelities", ", ".join(fidelity.name for fidelity in loaded.fidelities)]]
@@ -120,7 +122,10 @@ def _facts(loaded: "Study") -> str:
         facts.append(
             ["System", "parallel: all must fail" if loaded.limit_states.parallel else "series: any fails"]
         )
-    facts += [["Correlation", f"{a} with {b}: {r:g}"] for (a, b), r in loaded.correlation.items()]
+    dependence = loaded.dependence.describe()
+    kind = f" ({dependence['correlation_kind']})" if "correlation_kind" in dependence else ""
+    facts += [["Correlation", f"{a} with {b}: {r:g}{kind}"] for (a, b), r in loaded.correlation.items()]
+    facts += [["Copula", text(copula)] for copula in dependence.get("copulas", ())]
     if design:
         facts.append(["Minimise", design.objective.text])
         for name, free in design.variables.items():
