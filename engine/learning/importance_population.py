@@ -10,9 +10,11 @@ from limen.engine.estimators.mixture import Mixture, defensive_mixture, effectiv
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.subset import LEAST_PROBABILITY, run_subset_levels
 from limen.engine.learning.assessment import ZERO_COUNT_BOUND, Assessment, assess
+from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.margin import Margin
 from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, summarise_blocks
 from limen.engine.learning.population_summary import STD_WIDENING, PopulationSummary
+from limen.engine.learning.thin_regions import LineBlock, crossing_directions, doubting_valley, nearly_failing
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.surrogates.scorer import Scorer
 
@@ -34,6 +36,12 @@ _COMMON_FAILURE = 0.2
 """Above this pf, plain sampling is precise enough and has no uneven weights."""
 _QUICK_SIZE = 5000
 """Points in a quick estimate, which is made at every step and has only to choose the next run."""
+_THIN_SHARE = 0.01
+"""A region is thin if fewer of the points about its own modes fall in it. A half-space takes about half."""
+_LEAST_FOUND = 0.2
+"""Lines must find this share of what subset simulation did, which is itself rough in a thin region."""
+_QUICK_LINES, _PRECISE_LINES, _MOST_LINES = 1000, 10_000, 100_000
+"""Lines across a thin region. Each costs sixty predictions, but nearly all of them hit it."""
 _LARGEST_SIZE = 3_000_000
 """A precise estimate stops growing here, which bounds its time where the density fits badly."""
 
@@ -66,9 +74,21 @@ class ImportancePopulation:
         self._rng, self._scorer = rng, scorer
         # For each set of limit states: its modes, and the number of estimates since its last search.
         self._known: dict[object, tuple[Mixture, int]] = {}
+        # For each: the modes that its last search found, if the mixture hardly ever hits them.
+        self._thin: dict[object, Mixture | None] = {}
 
     def assess(self, margin: Margin, cov: float | None = None) -> Assessment:
+        found = self._assess(margin, cov)
+        # Before a bound is given, make sure that it does not rest on the floor of a valley.
+        if found.failure_predicted or found.surrogate_half_width > SMALLEST_BOUND:
+            return found
+        doubted = doubting_valley(margin, np.random.default_rng(0))
+        return found if doubted is None else self._assess(doubted, cov)
+
+    def _assess(self, margin: Margin, cov: float | None) -> Assessment:
         modes, common = self._update_modes(margin, precise=cov is not None)
+        if (thin := self._thin.get(margin.limit_states.key)) is not None:
+            return self._assess_on_lines(margin, thin, cov)
         density = Mixture.standard(margin.inputs.dimension) if common else defensive_mixture(modes)
         earlier: list[PopulationSummary] = []
         size = _QUICK_SIZE if cov is None else BLOCK_SIZE
@@ -85,6 +105,17 @@ class ImportancePopulation:
             earlier = [summary]
             size = max(int(summary.count * min((found.sampling_cov / cov) ** 2 - 1, 5)), BLOCK_SIZE)
 
+    def _assess_on_lines(self, margin: Margin, modes: Mixture, cov: float | None) -> Assessment:
+        """As ``assess``, for a region that is thin about each of the ``modes``."""
+        directions, parts = crossing_directions(margin, modes, self._rng), list[PopulationSummary]()
+        while True:
+            size = _QUICK_LINES if cov is None else _PRECISE_LINES
+            block = LineBlock(margin, modes, directions, int(self._rng.integers(2**62)), size)
+            parts = [PopulationSummary.join([*parts, summarise_blocks(margin, [block], self._scorer)])]
+            found = assess(margin, parts[0], self._rng, LEAST_PROBABILITY)
+            if cov is None or _sampled_enough(found, cov) or parts[0].count >= _MOST_LINES:
+                return replace(found, modes=modes)
+
     def _update_modes(self, margin: Margin, *, precise: bool) -> tuple[Mixture, bool]:
         """The modes refitted to ``margin``, and whether failure is so common that plain sampling is best."""
         key = margin.limit_states.key
@@ -97,7 +128,8 @@ class ImportancePopulation:
             u, weights = defensive_mixture(modes).draw(self._rng, size)
             scores = margin.scores(u)
             failure_weights = weights * ndtr(-scores / STD_WIDENING)
-            if search or effective_size(failure_weights) >= size / _LOST_TRACK:
+            thin = self._thin.get(key) is not None
+            if search or (not thin and effective_size(failure_weights) >= size / _LOST_TRACK):
                 break
             search = True
         if failure_weights.any():
@@ -116,8 +148,18 @@ class ImportancePopulation:
 
         size = _PRECISE_SEARCH_SIZE if precise else _QUICK_SEARCH_SIZE
         levels = run_subset_levels(margin.inputs.dimension, self._rng, size, length=5)
-        points = drive(levels, lower_confidence_bound).points
-        found = find_modes(points, np.ones(len(points)), correlated=4)
+        last = drive(levels, lower_confidence_bound)
+        found = find_modes(last.points, np.ones(len(last.points)), correlated=4)
+        # With a generator of its own, so that this test changes no other draw.
+        rng, key = np.random.default_rng(size), margin.limit_states.key
+        self._thin[key] = None
+        if last.pf > 0 and np.mean(lower_confidence_bound(found.draw(rng, size)[0]) <= 0) < _THIN_SHARE:
+            modes = found.blend(nearly_failing(margin, self._rng)[1], 0.5)
+            lines = LineBlock(margin, modes, crossing_directions(margin, modes, rng), size, _QUICK_LINES)
+            u, weights, _ = lines.draw()
+            # A search along a line needs a slope towards the region, which a jump or a plateau hides.
+            if np.mean(weights * (lower_confidence_bound(u) <= 0)) > _LEAST_FOUND * last.pf:
+                self._thin[key] = modes
         return found if known is None else found.blend(known, 0.5)
 
 
