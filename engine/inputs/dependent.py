@@ -29,11 +29,18 @@ class Dependent(Marginal):
         definition: How the variable follows from others.
         value: Gives the variable (n,) at independent standard normal points (n, ``dimension``).
         dimension: How many standard normal variables it depends on.
+        centre: Gives its ``centre``.
     """
 
-    def __init__(self, definition: Definition, value: Callable[[Array], Array], dimension: int) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        value: Callable[[Array], Array],
+        dimension: int,
+        centre: Callable[[], float],
+    ) -> None:
         super().__init__(Moments(self))
-        self.definition, self._value, self._dimension = definition, value, dimension
+        self.definition, self._value, self._dimension, self._centre = definition, value, dimension, centre
 
     @cached_property
     def _sample(self) -> Discrete:
@@ -61,8 +68,8 @@ class Dependent(Marginal):
 
     @property
     def centre(self) -> float:
-        """The median, which is a value that can occur."""
-        return self.quantile(0.5)
+        """Its mean or its formula with its parents at their centres, so that the centres go together."""
+        return self._centre()
 
     def with_moments(self, mean: float, std: float) -> Marginal:
         raise InputError(f"it follows from {', '.join(self.definition.parents)}. Change those instead.")

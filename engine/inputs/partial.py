@@ -23,6 +23,8 @@ _STEPS = 12
 """Gauss-Newton steps. A linear formula needs one, and the result need only be close."""
 _SHARES = np.array([1.0, 0.5, 0.2, 0.05, 0.0])
 """The shares of a step that are tried. The last keeps a point that no step improves."""
+_SETTLED = 1e-3
+"""A point that moves less than this is left. Exploration tells apart only points 0.1 apart."""
 _DIFFERENCE = 1e-5
 """The step of the forward differences, in normal scores."""
 _BLOCK_ENTRIES = 2_000_000
@@ -84,6 +86,8 @@ class PartialInputs(Inputs):
         axes = [radius * sign * np.eye(count) for radius in _START_RADII for sign in (1, -1)]
         drawn = 2 * np.random.default_rng(0).standard_normal((_RANDOM_STARTS, count))
         starts = np.vstack([np.zeros(count), *axes, drawn])
+        if not self._derived and not self.discrete.keys() & set(self._hidden):
+            starts = starts[:1]  # There is then no jump to cross, and no flat place to leave.
         size = max(_BLOCK_ENTRIES // (len(starts) * self.whole.dimension), 1)
         return np.vstack([self._likeliest(x[i : i + size], starts) for i in range(0, len(x), size)])
 
@@ -92,13 +96,19 @@ class PartialInputs(Inputs):
         count = len(self._hidden)
         hidden = self._best(x, np.broadcast_to(starts[:, None], (len(starts), len(x), count)), _START_WEIGHT)
         moves = np.vstack([np.zeros(count), _DIFFERENCE * np.eye(count)])[:, None]
+        rows = np.arange(len(x))
         for _ in range(_STEPS):
-            found = self._trials(x, hidden + moves, _WEIGHT)
-            jacobian = (found[1:] - found[0]).transpose(1, 2, 0) / _DIFFERENCE
-            step = -(np.linalg.pinv(jacobian) @ found[0][:, :, None])[:, :, 0]
-            if np.abs(step).max() < _DIFFERENCE:
+            found = self._trials(x[rows], hidden[rows] + moves, _WEIGHT)
+            slopes = (found[1:] - found[0]).transpose(1, 0, 2) / _DIFFERENCE
+            normal = slopes @ slopes.transpose(0, 2, 1)
+            # The damping lets a discrete variable, which has no slope, stay where it is.
+            normal += np.eye(count) * (1e-6 + 1e-12 * normal.max(axis=(1, 2), keepdims=True))
+            step = -np.linalg.solve(normal, slopes @ found[0][:, :, None])[:, :, 0].clip(-8, 8)
+            best = self._best(x[rows], hidden[rows] + _SHARES[:, None, None] * step, _WEIGHT)
+            moved = np.abs(best - hidden[rows]).max(axis=1) > _SETTLED
+            hidden[rows] = best
+            if not len(rows := rows[moved]):
                 break
-            hidden = self._best(x, hidden + _SHARES[:, None, None] * np.clip(step, -8, 8), _WEIGHT)
         return self._residuals(x, hidden, 0.0)[:, : self.dimension]
 
     def _best(self, x: Array, trials: Array, weight: float) -> Array:

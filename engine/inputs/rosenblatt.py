@@ -61,7 +61,7 @@ class RosenblattInputs(Inputs):
         self.marginals = {
             name: v
             if isinstance(v, Marginal)
-            else Dependent(v, partial(self._one, name), len(self.sources[name]))
+            else Dependent(v, partial(self._one, name), len(self.sources[name]), partial(self._centre, name))
             for name, v in variables.items()
         }
         self.discrete = {
@@ -138,7 +138,7 @@ class RosenblattInputs(Inputs):
             if isinstance(self.variables[name], Marginal) or np.isfinite(values[name]).all():
                 continue
             rows = np.flatnonzero(~np.isfinite(values[name]))
-            block = np.ix_(rows, self.sources[name])
+            block = np.ix_(rows, np.array(self.sources[name]))
             radii = np.linalg.norm(u[block], axis=1)
             if radii.min() <= DEFINED_RADIUS * (1 + 1e-9):
                 raise self._undefined(name, values, int(rows[radii.argmin()]), float(radii.min()))
@@ -183,8 +183,11 @@ class RosenblattInputs(Inputs):
         return np.array([values[name] for name in self.names]).T
 
     def to_scores(self, x: Array) -> Array:
-        values = self.constants | self.columns(x)
+        values: dict[str, Any] = self.constants | self.columns(x)
         return np.column_stack([self.score_of(name, values[name], values) for name in self.names])
+
+    def _centre(self, name: str) -> float:
+        return self.centres({})[self._column[name]]
 
     def centres(self, stated: Mapping[str, float]) -> list[float]:
         nodes, weights = np.polynomial.hermite_e.hermegauss(_MEAN_NODES)

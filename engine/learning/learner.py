@@ -40,7 +40,7 @@ _NEGLIGIBLE_SHARE = 1e-4
 
 _SPARE_POINTS = 500
 """Where inputs repeat, a first design is completed from this many draws, spread to meet rare values."""
-_TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use auto or importance"
+_TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use importance"
 
 Assessments = dict[str | None, list[Assessment]]
 """For the system (None) and each limit state, one assessment for each crash case (see ``convergence``)."""

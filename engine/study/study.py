@@ -323,7 +323,8 @@ def changed(study: Study, **arguments: Any) -> Study:
     own: dict[str, Any] = {"variables": study.variables, "fidelities": study.fidelities}
     own["method"] = described["method"] | study.components
     merged = described | own | arguments
-    return Study(**merged | {"variables": study.labels.labelled(merged["variables"])})
+    merged["variables"] = study.labels.labelled(merged["variables"])
+    return Study(**merged)
 
 
 def _read_fidelities(model: Any, fidelities: Sequence[Fidelity]) -> tuple[Fidelity, ...]:

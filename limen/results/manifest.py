@@ -84,7 +84,7 @@ def recorded_study(manifest: Mapping[str, Any]) -> Study:
     try:
         described, tables = manifest["study"], manifest["quantiles"]
         variables = {
-            name: Marginal(_Tabulated(tables[name])) if name in tables else _with_open_ends(variable)
+            name: _from_quantiles(variable, tables[name]) if name in tables else _with_open_ends(variable)
             for name, variable in described["variables"].items()
         }
         fidelities = [
@@ -101,6 +101,11 @@ def recorded_study(manifest: Mapping[str, Any]) -> Study:
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"run.json does not describe a study ({error!r}). Run the study again.") from None
     return study
+
+
+def _from_quantiles(variable: Mapping[str, Any], quantiles: Sequence[float | None]) -> dict[str, Any]:
+    labels = {key: variable[key] for key in ("unit", "description") if key in variable}
+    return {"value": Marginal(_Tabulated(quantiles)), **labels}
 
 
 def _with_open_ends(variable: Any) -> Any:

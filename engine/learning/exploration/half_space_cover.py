@@ -65,8 +65,10 @@ class HalfSpaceCover:
         if len(directions) < least_gain:
             return directions[:0]
         points = self._options(directions, visited)
-        covers = visited.recorded(points) @ directions.T >= distances
+        covers = points @ directions.T >= distances
         useful = covers.sum(axis=1) >= least_gain
+        covers[useful] &= visited.recorded(points[useful]) @ directions.T >= distances
+        useful &= covers.sum(axis=1) >= least_gain
         useful[useful] = visited.are_new(points[useful])
         if not useful.any():
             return directions[:0]

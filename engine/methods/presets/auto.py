@@ -7,22 +7,42 @@ import numpy as np
 from limen.engine.bounds.enclosures import declares_bounds
 from limen.engine.core.errors import InputError
 from limen.engine.core.method import Method
+from limen.engine.learning.surrogate_state import LEAST_SAMPLES
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components
 from limen.engine.methods.gradient_learner import gradient_components, gradients_pay
 from limen.engine.methods.multi_fidelity_learner import multi_fidelity_components
+from limen.engine.methods.presets import importance
 from limen.engine.methods.published.mesh_refinement.choice import method_for_bounds
 from limen.engine.methods.tuned import NOT_TUNED, TunedLearner, tuning_for
+from limen.engine.study.method_options.direct import ImportanceOptions
 from limen.engine.study.method_options.learners import AutoOptions
 from limen.engine.study.study import Study
+
+_TRIAL_POINTS = 500
+"""Spread out to three times the inputs' scatter, they meet any value that has a probability above 1e-9."""
 
 
 def build(study: Study, options: AutoOptions, context: Context) -> Method:
     """The learner for the first that applies: a user's surrogate, bounds, gradients, fidelities, values."""
+    if _has_too_few_points(study) and not any(fidelity.mesh for fidelity in study.fidelities):
+        return importance.build(
+            study, ImportanceOptions(name="importance", tolerance=options.tolerance), context
+        )
     if "surrogate" in study.components:
         return _on_user_surrogate(study, options, context)
     notes = (NOT_TUNED,) if options.tune else ()
     return method_for_bounds(study, options, context, lambda: _without_bounds(study, options, context), notes)
+
+
+def _has_too_few_points(study: Study) -> bool:
+    """Whether the solver's inputs take too few values to fit, so that it is best just to run each."""
+    inputs = study.solver_inputs
+    if inputs.one_to_one:
+        return False
+    u = np.random.default_rng(0).standard_normal((_TRIAL_POINTS, inputs.dimension))
+    x = inputs.to_physical(u * np.linspace(1, 3, _TRIAL_POINTS)[:, None])
+    return len(np.unique(x, axis=0)) < LEAST_SAMPLES
 
 
 def _without_bounds(study: Study, options: AutoOptions, context: Context) -> Method:

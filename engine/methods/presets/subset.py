@@ -8,6 +8,7 @@ from limen.engine.estimators.protocol import Search
 from limen.engine.estimators.subset import subset_simulation
 from limen.engine.methods.context import Context
 from limen.engine.methods.direct import Direct
+from limen.engine.methods.strata import stratified
 from limen.engine.methods.systems import system_then_each
 from limen.engine.study.method_options.direct import SubsetOptions
 from limen.engine.study.study import Study
@@ -21,4 +22,4 @@ def build(study: Study, options: SubsetOptions, context: Context) -> Method:
         most = int(options.max_calls)
         return subset_simulation(dimension, rng, options.tolerance, options.samples, options.sampler, most)
 
-    return Direct(study, system_then_each(study.limit_states, search))
+    return Direct(study, system_then_each(study.limit_states, stratified(study, search, options.tolerance)))

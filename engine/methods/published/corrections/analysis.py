@@ -19,6 +19,7 @@ from limen.engine.methods.direct import Direct
 from limen.engine.methods.published.corrections.margins import CorrectedMargins
 from limen.engine.methods.scripted import RunCache, Script
 from limen.engine.methods.solver_derivatives import SolverDerivatives, useful_order
+from limen.engine.methods.strata import stratified
 from limen.engine.methods.systems import system_then_each
 from limen.engine.study.method_options.corrections import CorrectionOptions
 from limen.engine.study.study import Study
@@ -101,4 +102,4 @@ class Analysis:
                 )
             return importance_sampling(dimension, rng, tolerance, _IMPORTANCE_SAMPLES, _MOST_POINTS)
 
-        return system_then_each(study.limit_states, sampling)
+        return system_then_each(study.limit_states, stratified(study, sampling, tolerance))
