@@ -23,13 +23,22 @@ def read_sheet(source: Any, headers: Headers) -> Sheet:
     if isinstance(source, str | os.PathLike):
         return sheet_from_bytes(read_bytes(Path(source).expanduser(), limits.TABLE_BYTES), headers)
     try:
-        return _from_arrow(
-            pa.Table.from_pylist(source) if type(source) is list else pa.table(source), headers
-        )
+        if type(source) is list:
+            source = {key: [row.get(key) for row in source] for row in source[:1] for key in row}
+        if type(source) is dict:
+            source = {key: _of_one_type(cells) for key, cells in source.items()}
+        return _from_arrow(pa.table(source), headers)
     except InputError:
         raise
     except (pa.ArrowException, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{quoted(source)} is neither a file nor a table: {error}.") from None
+
+
+def _of_one_type(cells: Any) -> Any:
+    """A list that has text such as ``failed`` among its numbers becomes all text, with every digit kept."""
+    if not isinstance(cells, list) or not any(isinstance(cell, str) for cell in cells):
+        return cells
+    return [f"{cell:.17e}" if isinstance(cell, int | float) else cell for cell in cells]
 
 
 def sheet_from_bytes(data: bytes, headers: Headers) -> Sheet:

@@ -51,3 +51,11 @@ def test_a_fidelity_that_limen_runs_during_ask_is_retried():
     result = limen.load("run")
     assert result.failed_calls == 3
     assert seen <= {run["s"] for run in result.samples.to_pylist() if run["state"] == "ok"}
+
+
+def test_the_word_failed_may_stand_among_the_numbers_of_a_list():
+    first, *rest = limen.ask(study(limen.Fidelity(name="rig", model=BY_HAND)), out="run", seed=1).to_pylist()
+    limen.tell("run", [first | {"stress": "failed"}, *(row | {"stress": 2 * row["s"]} for row in rest)])
+    runs = limen.load("run").samples.to_pylist()
+    assert [run["stress"] for run in runs] == [None, *(2 * row["s"] for row in rest)]
+    assert runs[0]["state"] != "ok"
