@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest import mock
 
-from limen.actors.ray_internals import init_without_api_server, loopback_only
+from limen.actors.ray_internals import init, init_without_api_server, loopback_only, require_private_api
+from limen.actors.termination import sigterm_as_interrupt, sigterm_handler_kept
 from limen.engine.core.errors import InputError
 from limen.engine.models.processes.guard import guard
 
@@ -35,13 +36,15 @@ def ray_is_running() -> bool:
 def ray_session(address: str | None, cpus: int, gpus: bool = False) -> Iterator[None]:
     """Use the Ray that is running, or join ``address``, or start one with ``cpus`` and stop it after."""
     if ray_is_running():
+        require_private_api()
         yield
         return
-    with ExitStack() as stack:
-        if address is None:
-            _start_local(stack, cpus, gpus)
-        else:
-            _join(stack, address)
+    with sigterm_as_interrupt(), sigterm_handler_kept(), ExitStack() as stack:
+        with sigterm_handler_kept():
+            if address is None:
+                _start_local(stack, cpus, gpus)
+            else:
+                _join(stack, address)
         yield
 
 
@@ -62,9 +65,10 @@ def _join(stack: ExitStack, address: str) -> None:
             raise InputError(f"cannot join Ray at {address!r}: {error}.") from None
     import ray
 
+    require_private_api()
     stack.callback(ray.shutdown)
     try:
-        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+        init(address=address, logging_level=logging.ERROR, log_to_driver=False)
     except (ConnectionError, ValueError) as error:
         raise InputError(f"cannot join Ray at {address!r}: {error}") from None
 
@@ -84,6 +88,7 @@ def _start_local(stack: ExitStack, cpus: int, gpus: bool) -> None:
     stack.enter_context(mock.patch.dict(os.environ, local_environment()))
     import ray
 
+    require_private_api()
     stack.enter_context(loopback_only())
     # Socket paths hold 107 bytes, so a long TMPDIR will not do.
     scratch = tempfile.mkdtemp(prefix="limen-", dir="/tmp" if len(tempfile.gettempdir()) > 20 else None)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
@@ -9,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from limen.actors.backlog import Backlog
+from limen.actors.backlog import Backlog, Ended
 from limen.actors.circuit_breaker import CircuitBreaker
 from limen.actors.executor import Executor
 from limen.actors.journal_writer import JournalWriter, uninterrupted
+from limen.actors.outages.watches import OutageWatches, Watching
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.estimate import Estimate
@@ -47,6 +49,7 @@ class Coordinator:
         ledger: The cost so far, which is kept up to date.
         observe: Is told of the progress.
         failed_before: So many failed runs are not held against the budget; by default, all that are stored.
+        watching: What is needed to tell an outage from a crash. Without it, every failed run is a crash.
     """
 
     def __init__(
@@ -58,10 +61,12 @@ class Coordinator:
         ledger: Ledger,
         observe: Observer,
         failed_before: int | None = None,
+        watching: Watching | None = None,
     ) -> None:
         self._study, self._method, self._executor = study, method, executor
         self._writer, self._ledger, self._observe = writer, ledger, observe
         self._backlog, self._breaker = Backlog(study, ledger), CircuitBreaker(ledger)
+        self._watches = OutageWatches(study, watching, self._backlog, ledger, self._settle)
         self._method_thread = ThreadPoolExecutor(1, thread_name_prefix="limen-method")
         self._answers: list[tuple[Runs, Array]] = []
         self._unowned: set[str] = set()
@@ -69,13 +74,22 @@ class Coordinator:
         self._stored_before: set[str] = set()
         self._worth_asking = True
         self._cut_short = ""
-        self._failed_before = ledger.failed_calls if failed_before is None else failed_before
+        self._failed_before = sum(ledger.failed_runs.values()) if failed_before is None else failed_before
 
     def run(self, first: Sequence[Request] = ()) -> Outcome:
-        """Drive the method to its outcome. It hears the results of ``first`` before it is asked anything."""
+        """Drive the method to its outcome. It hears the results of ``first`` before it is asked anything.
+
+        Raises:
+            Misinformed: If it was told of crashes that proved to be an outage's. That outage is over.
+        """
         with self._storing_runs_on_error():
             self._complete(first)
-            return self._learn()
+            self._watches.require_informed()
+            outcome = self._learn()
+            self._complete([])
+            self._watches.require_informed()
+        assert outcome is not None
+        return outcome
 
     def evaluate(self, requests: Sequence[Request]) -> Runs:
         """Make and store as many of these runs as the budget allows, and tell the method nothing."""
@@ -101,8 +115,12 @@ class Coordinator:
     def _complete(self, requests: Sequence[Request]) -> None:
         for request in requests:
             self._accept([request])
-        while self._backlog.queued() or self._backlog.running() or self._unowned:
-            self._dispatch()
+        while (
+            (work := self._backlog.queued() or self._backlog.running())
+            or self._unowned
+            or any(watch.in_doubt for watch in self._watches.values())
+        ):
+            self._dispatch(ending=not work)
             self._collect(_WAIT_SECONDS)
             self._breaker.reset()  # These points are in doubt already, so it says little if they fail.
 
@@ -119,9 +137,10 @@ class Coordinator:
         finally:
             self._method_thread.shutdown(wait=False)
 
-    def _learn(self) -> Outcome:
+    def _learn(self) -> Outcome | None:
+        """The method's outcome, or None as soon as it is found to have been misinformed."""
         pending: Future[Reply] | None = None
-        while True:
+        while pending or not self._watches.misinformed:
             self._dispatch()
             pending = pending or self._ask_if_due()
             if pending is None:
@@ -137,16 +156,21 @@ class Coordinator:
                 pending = None
                 self._accept(reply)
                 self._observe(self._method.so_far, self._backlog.running())
+        return None
 
-    def _dispatch(self) -> None:
+    def _dispatch(self, ending: bool = False) -> None:
         if self._writer.disk_error is not None:
             raise self._writer.disk_error
+        for watch in self._watches.values():
+            watch.start_control_run(ending)
         # Crashes come back sooner than results, so a solver is judged only when all its runs are in.
-        held = self._breaker.tripped()
-        for name in held:
+        deciding = {name for name, watch in self._watches.items() if watch.deciding}
+        tripped = [name for name in self._breaker.tripped() if name not in deciding]
+        for name in tripped:
             if not self._backlog.running(name):
                 raise self._breaker.error(name)
-        self._backlog.dispatch(self._executor, held)
+        paused = [name for name, watch in self._watches.items() if watch.paused]
+        self._backlog.dispatch(self._executor, [*tripped, *paused])
 
     def _points_wanted(self) -> int:
         """How many points to ask for. The method chooses their fidelity, so it gets no more than would
@@ -183,19 +207,23 @@ class Coordinator:
         """Queue as much as the budget allows."""
         self._worth_asking = bool(requests)
         budget = self._study.method.max_calls
-        if (failed := self._ledger.failed_calls - self._failed_before) > 2 * budget + 10:
+        if (failed := sum(self._ledger.failed_runs.values()) - self._failed_before) > 2 * budget + 10:
             self._cut_short = f"{failed} runs have failed, over twice the budget"
             return
         for request in requests:
             left = budget - self._ledger.cost - self._backlog.committed
-            room = max(
-                math.floor(left / self._ledger.unit_cost(request.fidelity, request.controls) + 1e-9), 0
-            )
+            cost = self._ledger.unit_cost(request.fidelity, request.controls)
+            room = max(math.floor(left / cost + 1e-9), 0)
+            if room and (left + self._ledger.control_cost) / cost + 1e-9 >= len(request.tickets):
+                room = len(request.tickets)  # A sample that was sized to the budget is of no use in part.
             if room < len(request.tickets):
                 self._cut_short = f"the budget of {budget:.12g} calls is spent"
             self._backlog.add(replace(request, points=request.points[:room], tickets=request.tickets[:room]))
 
     def _collect(self, timeout: float) -> None:
+        if not self._backlog.running() and any(watch.paused for watch in self._watches.values()):
+            time.sleep(timeout)  # An executor that has no task need not wait.
+            timeout = 0
         self._store(timeout)
         self._observe(self._method.so_far, self._backlog.running())
 
@@ -207,17 +235,23 @@ class Coordinator:
                 ended = self._executor.collect()
                 self._writer.keep([r for task, r in ended if len(r) and task.name not in self._stored_before])
         for task, runs in ended:
+            if len(runs) and task.name not in self._stored_before:
+                self._ledger.add(runs)
             if task.name in self._unowned:
                 self._unowned.remove(task.name)
-                if len(runs) and task.name not in self._stored_before:
-                    self._ledger.add(runs)
-                continue
-            final, tickets = self._backlog.settle(task, runs)
-            if len(final):
-                self._answers.append((final, tickets))
-            if len(runs):
-                self._ledger.add(runs)
-                self._breaker.note(runs)
+            elif (launch := self._backlog.finish_control_run(task)) is not None:
+                self._watches.take_control_run(task.fidelity, runs, launch)
+                if not runs.ok.all():
+                    self._breaker.reset(task.fidelity)
+            elif len((finished := self._backlog.finish(task, runs)).runs):
+                watch = self._watches.get(task.fidelity)
+                (watch.take if watch else self._settle)(finished)
+
+    def _settle(self, ended: Ended) -> None:
+        self._breaker.note(ended.runs)
+        final, tickets = self._backlog.settle(ended)
+        if len(final):
+            self._answers.append((final, tickets))
 
     def _drain(self) -> None:
         """The study cannot go on, but the runs under way are paid for."""

@@ -5,11 +5,13 @@ import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import ray
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
+from limen.actors.head import Head, HeadLost
 from limen.actors.journal_writer import uninterrupted
 from limen.actors.resources import ClusterResources, is_reachable, worker_resources
 from limen.actors.unplaced_pools import UnplacedPools
@@ -78,7 +80,8 @@ class Pools:
         self._remote: Any = ray.remote(Worker)
         self._workers: list[_PoolWorker] = []
         self._ended: list[tuple[Task, Runs]] = []
-        self._cluster, self._polled = ClusterResources.now(), time.time()
+        self._head = Head()
+        self._cluster, self._polled = self._head.ask(ClusterResources.now), time.time()
         self._unplaced = UnplacedPools()
         self._bad_starts = 0
 
@@ -96,6 +99,14 @@ class Pools:
         return [worker for worker in self._workers if worker.fidelity == fidelity]
 
     def resize(self, queued: Mapping[str, int]) -> None:
+        """Raises ``HeadLost`` if the head is lost, unless the study is stopping and so names no fidelity."""
+        with suppress(HeadLost):
+            if not self._head.lost:
+                self._resize(queued)
+        if self._head.lost and queued:
+            raise self._head.lost
+
+    def _resize(self, queued: Mapping[str, int]) -> None:
         demands = {
             name: PoolDemand(
                 busy=sum(bool(w.task) for w in self._pool(name)),
@@ -119,7 +130,7 @@ class Pools:
             if now - worker.since > IDLE_SECONDS:
                 self._stop(worker)
         if now - self._polled > _POLL_SECONDS:
-            self._cluster, self._polled = ClusterResources.now(), now
+            self._cluster, self._polled = self._head.ask(ClusterResources.now), now
             self._make_room([name for name, demand in demands.items() if demand.queued])
 
     def _grow(self, fidelity: str, count: int, spare: list[_PoolWorker]) -> None:
@@ -140,12 +151,14 @@ class Pools:
             "num_gpus": request.pop("GPU", 0),
             "memory": request.pop("memory", None),
         }
+        lock_file = self._lock_file if self._budget > 1 else None
+        cpus = {name: wanted["CPU"] for name, wanted in self._requests.items()}
         for _ in range(count - len(pool)):
             if len(self._workers) >= self._budget and spare:
                 self._stop(spare.pop())
-            actor = self._remote.options(**options, resources=request).remote(
-                self._evaluators, self._inbox, self._work, self._lock_file if self._budget > 1 else None
-            )
+            held = min(self._budget * max(cpus.values()), sum(self.capacity(n) * cpus[n] for n in cpus))
+            start = self._remote.options(**options, resources=request).remote
+            actor = self._head.ask(partial(start, self._evaluators, self._inbox, self._work, lock_file, held))
             self._workers.append(_PoolWorker(fidelity, actor, actor.node.remote()))
 
     def _make_room(self, wanting: list[str]) -> None:
@@ -159,7 +172,7 @@ class Pools:
             request = self._requests[name]
             if not self._cluster.workers_that_fit(request):
                 continue
-            free = ray.available_resources()
+            free = self._head.ask(ray.available_resources)
             lacking = any(free.get(key, 0) < amount for key, amount in request.items())
             if lacking or self._unplaced.has_waited_long(name):
                 for other in self._fidelities.keys() - wanting:
@@ -169,7 +182,14 @@ class Pools:
 
     def _stop(self, worker: _PoolWorker) -> None:
         self._workers.remove(worker)
-        ray.kill(worker.actor)
+        with suppress(HeadLost):
+            self._head.ask(partial(ray.kill, worker.actor))
+
+    def _is_reachable(self, worker: _PoolWorker) -> bool:
+        try:
+            return self._head.ask(partial(is_reachable, worker.node))
+        except HeadLost:
+            return False
 
     def _idle(self, fidelity: str) -> _PoolWorker | None:
         busy, pool = sum(bool(w.task) for w in self._pool(fidelity)), self._pool(fidelity)
@@ -200,6 +220,8 @@ class Pools:
             with uninterrupted():
                 for reply in ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]:
                     self._on_reply(awaited[reply])
+        if time.monotonic() > self._head.deadline:
+            self._workers.clear()  # Ray is about to end them, and this process with them.
 
     def collect(self) -> list[tuple[Task, Runs]]:
         ended, self._ended = self._ended, []
@@ -224,7 +246,7 @@ class Pools:
         """Ray says "unavailable" of a lost node, and also of a crash that a busy node is slow to report."""
         if worker.task and isinstance(error, ActorUnavailableError):
             worker.silent = worker.silent or (time.monotonic(), error)
-            if time.monotonic() - worker.silent[0] < _SILENT_SECONDS and is_reachable(worker.node):
+            if time.monotonic() - worker.silent[0] < _SILENT_SECONDS and self._is_reachable(worker):
                 worker.reply = worker.actor.node.remote()
                 return
         self._on_worker_lost(worker, error)
@@ -233,6 +255,8 @@ class Pools:
         self._stop(worker)
         if (task := worker.task) is None:
             self._bad_starts += 1
+            if self._head.lost:
+                return
             if (
                 getattr(error, "actor_init_failed", False)
                 or self._bad_starts > _MOST_BAD_STARTS + self._budget
@@ -241,7 +265,7 @@ class Pools:
             return
         if not len(runs := self._inbox.runs(task.name)):
             gone = isinstance(error, ActorUnavailableError) or getattr(error, "preempted", False)
-            if gone or not is_reachable(worker.node):
+            if gone or not self._is_reachable(worker):
                 runs = task.unfinished(LOST, "the worker's node was lost", worker.since)
             elif task.count == 1:
                 why = (

@@ -5,17 +5,20 @@ import socket
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import ray
 
 from limen.actors.ray_internals import autoscaler_state
-from limen.engine.study.fidelity import Fidelity
+
+if TYPE_CHECKING:  # Every worker imports this module, and need not import the study's.
+    from limen.engine.study.fidelity import Fidelity
 
 Resources = Mapping[str, float]
 """Amounts by Ray's name for the resource, such as ``{"CPU": 4, "licence": 1}``."""
 
 
-def worker_resources(fidelity: Fidelity) -> Resources:
+def worker_resources(fidelity: "Fidelity") -> Resources:
     """What one worker of ``fidelity`` reserves."""
     return {"CPU": fidelity.cpus, **fidelity.resources}
 

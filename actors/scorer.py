@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from limen.actors.cluster import ray_is_running
+from limen.actors.head import Head, HeadLost
 from limen.actors.ray_internals import no_automatic_start
 from limen.engine.core.errors import InputError
 from limen.engine.surrogates.scorer import Block, Score, ThreadScorer, serial_libraries
@@ -78,5 +79,11 @@ def _spare_cores() -> int:
     """On a cluster of one node, threads already use all that there is."""
     import ray
 
-    several = sum(node["Alive"] for node in ray.nodes()) > 1
-    return int(ray.available_resources().get("CPU", 0)) if several else 0
+    def count() -> int:
+        several = sum(node["Alive"] for node in ray.nodes()) > 1
+        return int(ray.available_resources().get("CPU", 0)) if several else 0
+
+    try:
+        return Head().ask(count)
+    except HeadLost:
+        return 0  # The pools notice it too, and stop the study.

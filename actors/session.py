@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,9 +12,12 @@ from limen.actors.by_hand import AwaitingResults, ByHand, fidelities_by_hand
 from limen.actors.coordinator import Coordinator, Observer
 from limen.actors.executor import Executor
 from limen.actors.journal_writer import JournalWriter, uninterrupted
+from limen.actors.outages.stored import still_lost, void_unconfirmed
+from limen.actors.outages.watches import Misinformed, Watching
 from limen.actors.placement import Placement, open_executor, ray_for
 from limen.actors.retesting import tested_runs
 from limen.actors.scorer import ClusterScorer
+from limen.actors.termination import sigterm_as_interrupt
 from limen.actors.tuner import RayTuner
 from limen.engine.core.errors import InputError, SolverError
 from limen.engine.core.method import UNASKED, Method, Outcome, Request
@@ -25,6 +27,7 @@ from limen.engine.methods.registry import build_method
 from limen.engine.models.evaluation import Task
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
+from limen.engine.store.outage_notices import write_notices
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
 
@@ -32,6 +35,8 @@ __all__ = ["Placement", "ask_by_hand", "ray_for", "run_method"]
 
 HAND_IN_SECONDS = 3.0
 """How long the workers have after Ctrl-C to hand in what they have finished."""
+_LOST_BEYOND_WORKERS = 8
+"""A learner loses at most a point a worker, and these, to an outage. A sampler asks again for its own."""
 
 
 def run_method(
@@ -63,17 +68,38 @@ def run_method(
     context = Context(seed, ledger, folder=folder.path)
     if placement.workers != 0:
         context = replace(context, scorer=ClusterScorer(), tuner=RayTuner())
-    method = method or build_method(study, context)
+    # A pilot's purpose is to show at once that a solver does not work.
+    at_start = method is None or (folder.manifest() or {}).get("command") == "optimize"
+    current = method or build_method(study, context)
+    write_notices(folder.path, [])
     with _writing(folder, open_executor(study, placement, folder)) as (executor, writer):
-        coordinator = partial(Coordinator, study, method, executor, writer, ledger, observe)
-        if coordinator().recover(stored):
+
+        def coordinator(at_start: bool = at_start) -> Coordinator:
+            watching = Watching(folder, stored, at_start)
+            return Coordinator(study, current, executor, writer, ledger, observe, watching=watching)
+
+        stored, voided = void_unconfirmed(study, folder, stored)
+        for runs in voided:
+            ledger.lose_to_outage(runs)
+        if hasattr(executor, "recovered") and coordinator().recover(stored):
             stored = folder.runs()
         stored = tested_runs(
-            study, folder, stored, lambda runs: coordinator().evaluate(_requests(study, runs)), retest
+            study, folder, stored, lambda runs: coordinator(False).evaluate(_requests(study, runs)), retest
         )
-        retries = {f.name: math.inf if retry_failed else f.retries for f in study.fidelities}
-        unsettled = _tell_stored(method, usable_runs(study, stored), retries)
-        return coordinator().run(_requests(study, unsettled) if retry_failed else [])
+        while True:
+            retries = {f.name: math.inf if retry_failed else f.retries for f in study.fidelities}
+            unsettled = _tell_stored(current, usable_runs(study, stored), retries)
+            first = _requests(study, unsettled) if retry_failed else []
+            if method is None and not retry_failed:
+                first = _requests(
+                    study, still_lost(study, stored, executor.capacity() + _LOST_BEYOND_WORKERS)
+                )
+            try:
+                return coordinator().run(first)
+            except Misinformed:
+                if method is not None:
+                    raise
+            current, stored, retry_failed = build_method(study, context), folder.runs(), False
 
 
 def ask_by_hand(
@@ -114,7 +140,7 @@ def _writing(
     """An open executor and the folder's writer. However the block ends, every finished run is stored."""
     folder.absorb_inbox()
     try:
-        with opening as executor, closing(JournalWriter(folder)) as writer:
+        with sigterm_as_interrupt(), opening as executor, closing(JournalWriter(folder)) as writer:
             try:
                 yield executor, writer
             except KeyboardInterrupt:

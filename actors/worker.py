@@ -9,6 +9,7 @@ from typing import Any
 import ray
 
 from limen.actors.executor import PATIENCE
+from limen.actors.nested_tasks import NestedWaits
 from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Evaluator, Site, Task
 from limen.engine.models.processes.guard import adopting, guard
@@ -22,8 +23,15 @@ from limen.engine.store.inbox import Inbox
 class Worker:
     """Serves any fidelity that asks for its resources, and loads each solver once."""
 
-    def __init__(self, evaluators: dict[str, Any], inbox: Inbox, work: Path, lock_file: Path | None) -> None:
-        """``evaluators`` holds a reference to each one's pickle. ``lock_file`` is None for a sole worker."""
+    def __init__(
+        self, evaluators: dict[str, Any], inbox: Inbox, work: Path, lock_file: Path | None, held: float
+    ) -> None:
+        """``evaluators`` holds a reference to each one's pickle. ``lock_file`` is None for a sole worker.
+
+        ``held`` is the most cores that all the workers hold together.
+        """
+        self._get = ray.get
+        NestedWaits(held).install()
         self._pickles, self._evaluators = evaluators, dict[str, Evaluator]()
         self._inbox, self._work, self._lock_file = inbox, work, lock_file
         if os.getpgrp() != os.getpid():
@@ -53,7 +61,7 @@ class Worker:
 
     def _evaluator(self, fidelity: str, sharing: Sharing | None) -> Evaluator:
         if fidelity not in self._evaluators:
-            data = ray.get(self._pickles[fidelity])
+            data = self._get(self._pickles[fidelity])
             try:
                 with loading(sharing), adopting():
                     self._evaluators[fidelity] = pickle.loads(data)

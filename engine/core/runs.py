@@ -21,12 +21,16 @@ MISSING = "missing"
 TIMEOUT = "timeout"
 """The run was ended at its fidelity's time limit."""
 LOST = "lost"
-"""The worker's machine went away, or a file changed under the run. It tells nothing of the point."""
+"""The machine went away, a file changed, or the solver had an outage. It tells nothing of the point."""
 REFUSED = "refused"
 """A repeat showed that the run, or others of its origin, cannot be trusted. It tells nothing of the point."""
 
 IMPORTED = "imported"
 """The task of a run that was brought in from elsewhere."""
+CONTROL_RUN = "control-"
+"""Begins the task of a run that was made only to see whether the solver works."""
+OUTAGE_NOTE = "Lost to an outage (no good run showed that the solver worked). "
+"""Begins the message of a run that was stored as failed, and is now read as ``lost``."""
 FORMAT_1 = "format 1"
 """The origin of a run that was stored in format 1, when Limen could misread a solver."""
 
@@ -94,6 +98,21 @@ class Runs:
     def imported(self) -> Array:
         """A mask (n,) of the runs that were brought in from elsewhere."""
         return np.asarray(self.task == IMPORTED, dtype=bool)
+
+    @property
+    def is_control_run(self) -> Array:
+        """A mask (n,) of the runs that were made only to see whether the solver works."""
+        tasks = {task for task in set(self.task) if task.startswith(CONTROL_RUN)}
+        if not tasks:
+            return np.zeros(len(self), dtype=bool)
+        return np.array([task in tasks for task in self.task], dtype=bool)
+
+    @property
+    def lost_to_outage(self) -> Array:
+        """A mask (n,) of the runs that failed in an outage of their solver."""
+        lost = np.asarray(self.state == LOST, dtype=bool)
+        lost[lost] = [message.startswith(OUTAGE_NOTE) for message in self.message[lost]]
+        return lost
 
     def points(self, names: Sequence[str]) -> Array:
         """The named inputs, as (n, len(names))."""

@@ -35,7 +35,9 @@ class Ledger:
 
     Attributes:
         calls: The good runs, by fidelity.
-        failed_runs: The failed runs, by fidelity.
+        failed_runs: The failed runs, by fidelity, without those of an outage.
+        outage_runs: How many runs were lost to outages.
+        control_cost: The part of ``cost`` that went on control runs.
         seconds: The time that the good runs took, by fidelity.
     """
 
@@ -46,6 +48,7 @@ class Ledger:
         self._prices = dict.fromkeys(costs, Pricing()) | dict(prices or {})
         self.calls = dict.fromkeys(costs, 0)
         self.failed_runs = dict.fromkeys(costs, 0)
+        self.outage_runs, self.control_cost = 0, 0.0
         self.seconds = dict.fromkeys(costs, 0.0)
         self._weights = {name: np.zeros(3) for name in costs}
         self._timings: dict[tuple[str, int], list[float]] = {}
@@ -54,17 +57,27 @@ class Ledger:
     def add(self, runs: Runs) -> None:
         """Counts ``runs``. Imported ones were not paid for here. Refused ones were, and stay calls."""
         own, ok, order = ~runs.imported, runs.ok | (runs.state == REFUSED), orders(runs)
+        outage, control = runs.lost_to_outage, runs.is_control_run
         for name in self.calls:
             here = own & (runs.fidelity == name)
             good = here & ok
             self.calls[name] += int(good.sum())
-            self.failed_runs[name] += int(np.sum(here & ~ok))
+            self.failed_runs[name] += int(np.sum(here & ~ok & ~outage))
+            self.outage_runs += int(np.sum(here & outage))
             self.seconds[name] += float(runs.seconds[good].sum())
             weights = np.broadcast_to(self._prices[name].weight(runs.controls), len(runs))
             self._weights[name] += np.bincount(order[good], weights[good], 3)
             for kind in np.unique(order[good]).tolist():
                 timings = (runs.seconds / weights)[good & (order == kind)][-_TIMINGS_KEPT:].tolist()
                 self._timings[name, kind] = [*self._timings.get((name, kind), []), *timings][-_TIMINGS_KEPT:]
+            for row in np.flatnonzero(good & control).tolist():
+                controls = {key: c[row] for key, c in runs.controls.items() if not np.isnan(c[row])}
+                self.control_cost += self.unit_cost(name, controls)
+
+    def lose_to_outage(self, runs: Runs) -> None:
+        """These failed runs of one fidelity, which are counted already, were an outage's."""
+        self.failed_runs[runs.fidelity[0]] -= len(runs)
+        self.outage_runs += len(runs)
 
     def mean_seconds(self, name: str) -> float | None:
         """The mean time of a fidelity's good runs, or None before the first."""
@@ -100,8 +113,8 @@ class Ledger:
 
     @property
     def failed_calls(self) -> int:
-        """The failed runs of every fidelity."""
-        return sum(self.failed_runs.values())
+        """The failed runs of every fidelity, with those of outages."""
+        return sum(self.failed_runs.values()) + self.outage_runs
 
 
 def _ratio(own: list[float] | None, base: list[float] | None) -> float:

@@ -16,9 +16,9 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
     """The runs of this study's solvers at its constants: every good one, and the failed ones that stand.
 
     Runs are judged afresh, since the limit state may now read other outputs. Failed runs are left out
-    while a fidelity has never worked: they then tell of the set-up, not of the points.
+    while a fidelity has never worked: they then tell of the set-up, not of the points. So are control runs.
     """
-    stored = stored.take((stored.state != LOST) & (stored.state != REFUSED))
+    stored = stored.take((stored.state != LOST) & (stored.state != REFUSED) & ~stored.is_control_run)
     returned = np.isin(stored.state, [OK, INVALID, MISSING])
     runs = replace(stored, state=np.where(returned, OK, stored.state)).judged(study.outputs)
     complete = np.isfinite(runs.points(study.solver_inputs.names)).all(axis=1)

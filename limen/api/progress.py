@@ -12,6 +12,7 @@ from rich.text import Text
 from limen.actors.coordinator import Observer
 from limen.api.run_session import RunSession
 from limen.engine.core.estimate import Estimate
+from limen.engine.store.outage_notices import read_notices
 from limen.report.formatting import printable
 from limen.report.summary import progress_line
 
@@ -42,6 +43,8 @@ def watching(current: RunSession, shown: bool) -> Iterator[Observer]:
         if not shown:
             return
         line = progress_line(ledger.calls, ledger.failed_calls, estimate.pf, estimate.interval)
+        for notice in read_notices(current.folder.path) if ledger.failed_calls else ():
+            line += printable(f"   {notice.fidelity} paused by an outage")
         if status is not None:
             status.update(Text(f"{line}   {busy} running"))
         elif line != logged and time.monotonic() - logged_at >= _LOG_SECONDS:

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import typer
 
+from limen.actors.termination import sigterm_as_interrupt
 from limen.cli import commands
 from limen.engine.core.errors import InputError, SolverError
 
@@ -51,7 +52,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         _use_utf8()
     try:
-        application()(arguments, prog_name="limen")
+        with sigterm_as_interrupt():
+            application()(arguments, prog_name="limen")
     except InputError as error:
         _fail(error, 2)
     except (SolverError, OSError) as error:

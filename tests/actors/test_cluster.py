@@ -69,6 +69,14 @@ def test_an_address_where_nothing_listens_is_refused():
             limen.run(study(), address=f"127.0.0.1:{held.getsockname()[1]}")
 
 
+def test_a_ray_without_the_private_api_is_refused_before_it_starts(monkeypatch):
+    monkeypatch.delattr("ray._private.node.Node.start_api_server")
+    with pytest.raises(
+        limen.InputError, match=r"has no ray._private.node.Node.start_api_server.*--workers 0"
+    ):
+        limen.run(study(), workers=1)
+
+
 def tries(*errors):
     """A start that raises each error in turn and then works, a reset, and the log of both."""
     log, left = [], list(errors)

@@ -124,6 +124,42 @@ def test_the_files_of_a_study_reach_workers_that_cannot_see_them(running, tmp_pa
     assert len(samples) == 500
 
 
+def test_joining_from_a_machine_with_no_node_of_the_cluster_is_refused(running, monkeypatch):
+    import ray
+
+    ray.shutdown()
+    monkeypatch.setattr("ray._private.services.find_node_ids", lambda: {"ab" * 28})
+    with pytest.raises(limen.InputError, match="runs no node of that cluster"):
+        limen.run(study_of({"name": "a", "model": "x"}), address=running.address)
+
+
+def test_an_outage_on_workers_is_waited_out(ray, tmp_path, monkeypatch):
+    def solve(x):
+        with (tmp_path / "launches").open("a") as log:
+            log.write(".")
+        if 3 < (tmp_path / "launches").stat().st_size <= 9:
+            raise RuntimeError("no licence")
+        return 9 - x
+
+    monkeypatch.setattr("limen.actors.outages.watch.FIRST_PAUSE", 0.01)
+    monkeypatch.setattr("limen.actors.backlog._TASK_SECONDS", 0)
+    fidelities = [limen.Fidelity(name="a", model=solve, retries=0)]
+    method = {"name": "monte-carlo", "max_calls": 20}
+    study = limen.Study(variables=X, fidelities=fidelities, method=method, solver_failure="failed")
+    result = limen.run(study, workers=2)
+    assert (result.pf, set(result.samples["state"].to_pylist())) == (0, {"ok", "lost"})
+
+
+def test_a_solver_gets_its_own_ray_tasks_or_is_told_why_not(ray):
+    def solve(x):
+        return ray.get([ray.remote(num_cpus=x)(lambda: 7.0).remote()])[0]
+
+    study = study_of({"name": "a", "model": solve, "cpus": 3})
+    with pytest.raises(limen.InputError, match=r"task or actor of its own that needs cpus = 2.*leave 1 "):
+        drive(study, Scripted([("a", [1])], [("a", [2])]), workers=1)
+    assert list(RunFolder(Path("run")).runs().outputs["g"]) == [7]
+
+
 def test_pools_keep_to_their_seats_and_share_the_budget(ray, tmp_path):
     def meet(x):
         """The first runs wait until three are under way."""

@@ -12,6 +12,8 @@ class MethodOptions(Settings):
     """The budget, in top-fidelity calls, over all resumes."""
     tolerance: Fraction = 0.05
     """The half-width of the 95% interval to aim for, relative to the probability."""
+    outage_wait: Positive = 3600
+    """The seconds for which to wait for a solver that has an outage."""
 
 
 class PopulationOptions(MethodOptions):
