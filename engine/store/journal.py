@@ -139,7 +139,7 @@ class Journal:
             self.close()
             raise
         self._count += len(runs)
-        note_extent(Path(self._file.name), Extent(end + len(data), self._count))
+        note_extent(Path(str(self._file.name)), Extent(end + len(data), self._count))
 
     def _next_file(self) -> BinaryIO:
         self._folder.mkdir(exist_ok=True)
