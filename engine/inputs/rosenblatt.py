@@ -18,7 +18,9 @@ from limen.engine.inputs.marginal import Marginal
 DEFINED_RADIUS = 6.0
 """Every variable must be defined within this of the origin. A half-space beyond it holds 1e-9."""
 _PROBES = 2000
-"""Directions in which that is tested. They find a region at β = 3 even among thirty parents."""
+"""Random directions in which that is tested, besides the axes and the gradients of the formulas."""
+_GRADIENT_STEP = 0.1
+"""In standard deviations. A gradient only aims the test, so it need not be exact."""
 _MEAN_NODES = 24
 """Gauss-Hermite nodes, which give a smooth distribution's mean to about ten digits."""
 
@@ -168,10 +170,24 @@ class RosenblattInputs(Inputs):
         for name in (name for name in self.order if not isinstance(self.variables[name], Marginal)):
             count = len(self.sources[name])
             drawn = rng.standard_normal((_PROBES, count))
-            directions = np.vstack([np.eye(count), -np.eye(count), drawn])
+            aimed = np.vstack([np.eye(count), self._gradients(name)])
+            directions = np.vstack([aimed, -aimed, drawn])
             directions /= np.linalg.norm(directions, axis=1, keepdims=True)
             radii = DEFINED_RADIUS * rng.random((len(directions), 1))
             self._one(name, np.vstack([np.zeros(count), radii * directions, DEFINED_RADIUS * directions]))
+
+    def _gradients(self, name: str) -> Array:
+        """Those of a variable's formulas near the origin, over its sources, as rows that are not zero."""
+        variable, u = self.variables[name], np.zeros((len(self.sources[name]) + 1, self.dimension))
+        assert not isinstance(variable, Marginal)
+        u[1:, self.sources[name]] = _GRADIENT_STEP * np.eye(len(u) - 1)
+        values = self.evaluate(u, self.ancestry(variable.parents))
+        formulas = [variable.formula] if isinstance(variable, Derived) else variable.formulas.values()
+        found = np.array([np.broadcast_to(formula(values), len(u)) for formula in formulas])
+        with np.errstate(all="ignore"):
+            changes = found[:, 1:] - found[:, :1]
+            changes /= np.abs(changes).max(axis=1, keepdims=True)
+        return changes[np.isfinite(changes).all(axis=1)]
 
     def _one(self, name: str, sources: Array) -> Array:
         u = np.zeros((len(sources), self.dimension))

@@ -74,6 +74,10 @@ def _strides_and_bounds(evaluation: Evaluation) -> tuple[Array, Array, Array]:
     for column, (name, coordinate) in zip(space.designed, space.coordinates.items(), strict=True):
         strides[column] = _STRIDE * coordinate.derivative(trial.design[name])
         low[column], high[column] = coordinate.variable.lower, coordinate.variable.upper
+    if columns := space.following:
+        reached = np.array([corner.point(None)[columns] for corner in (trial, *space.corners())])
+        strides[columns] = _STRIDE * trial.following_rates(None)
+        low[columns], high[columns] = reached.min(axis=0), reached.max(axis=0)
     radius = max(space.design.targets.values(), default=0.0) + 2
     scores = np.array([-radius, -0.5, 0.5, radius])
     for column, marginal in zip(space.random, trial.inputs.marginals.values(), strict=True):

@@ -111,21 +111,22 @@ class DesignSpace:
         names: The D variables of a point.
         random: The columns (d,) of the random variables among them.
         designed: The columns (n,) of the design variables. A designed mean is in both.
-        following: The variables that follow from a design variable.
+        following: The columns of the variables that follow from a design variable.
         upper: The scaled upper bounds (n,). The lower bounds are 0.
         start: The study's own design (n,), scaled.
     """
 
     def __init__(self, study: Study, design: Design) -> None:
         self.study, self.design = study, design
-        self.following = [
+        following = [
             name
             for name in study.variables
             if name not in design.variables
             and with_ancestors(study.variables, [name]) & set(design.variables)
         ]
-        moving = {*design.variables, *self.following}
+        moving = {*design.variables, *following}
         self.names = [n for n, v in study.variables.items() if n in moving or isinstance(v, Marginal)]
+        self.following = [self.names.index(name) for name in following]
         self.random = np.array([self.names.index(name) for name in study.inputs.names])
         self.designed = np.array([self.names.index(name) for name in design.variables])
         self.coordinates = {name: Coordinate.of(v) for name, v in design.variables.items()}
@@ -167,8 +168,13 @@ class DesignSpace:
                 "keep its scatter above 0."
             )
         matrix = study.dependence.matrix(variables) if self._correlated else study.inputs.correlation
-        constants = {name: float(v) for name in self.following if isinstance(v := variables[name], float)}
+        constants = {i: float(v) for i in self.following if isinstance(v := variables[self.names[i]], float)}
         return TrialDesign(self, scaled, design, study.dependence.joint(variables, order, matrix), constants)
+
+    def corners(self) -> list["TrialDesign"]:
+        """The least and the greatest design. What follows from them needs each variable moved alone too."""
+        alone = [*np.diag(self.upper), *(self.upper - np.diag(self.upper))] if self.following else []
+        return [self.at(scaled) for scaled in (np.zeros_like(self.upper), self.upper, *alone)]
 
     def neighbours(self, scaled: Array) -> list[tuple["TrialDesign", float]]:
         """One beside ``scaled`` for each design variable, with the signed distance to it."""
@@ -186,15 +192,14 @@ class TrialDesign:
     scaled: Array
     design: dict[str, float]
     inputs: Inputs
-    constants: dict[str, float]
-    """Those that follow from the design."""
+    constants: dict[int, float]
+    """Those that follow from the design, by column."""
 
     def _points(self, x: Array) -> Array:
         points = np.empty((len(x), len(self.space.names)))
         points[:, self.space.designed] = list(self.design.values())
         points[:, self.space.random] = x
-        for name, value in self.constants.items():
-            points[:, self.space.names.index(name)] = value
+        points[:, list(self.constants)] = list(self.constants.values())
         return points
 
     def points(self, u: Array) -> Array:
@@ -216,6 +221,14 @@ class TrialDesign:
         ahead, behind = np.split(self.points(u + 10 * _FREE_STEP * np.vstack([eye, -eye])), 2)
         return (ahead - behind) / (20 * _FREE_STEP)
 
+    def following_rates(self, u: Array | None) -> Array:
+        """How far each of the space's ``following`` moves in a scaled unit; its size, where it is flat."""
+        columns = self.space.following
+        here = self.point(u)[columns]
+        rates = [(near.point(u)[columns] - here) / step for near, step in self.space.neighbours(self.scaled)]
+        fastest = np.abs(rates).max(axis=0)
+        return np.where(fastest > 0, fastest, np.abs(here) + (here == 0))
+
     def steps(self, u: Array | None, *, constants: bool) -> Array:
         """Shape (D,): for differences of the solver, towards the median or the middle of the bounds.
 
@@ -228,10 +241,7 @@ class TrialDesign:
                 inward = 1 if 2 * t < c.scale(c.variable.upper) else -1
                 steps[column] = inward * _CONSTANT_STEP * c.derivative(self.design[name])
         if constants and space.following:
-            columns = [space.names.index(name) for name in space.following]
-            here = self.point(u)[columns]
-            rates = [(near.point(u)[columns] - here) / step for near, step in space.neighbours(self.scaled)]
-            steps[columns] = _CONSTANT_STEP * np.abs(rates).max(axis=0)
+            steps[space.following] = _CONSTANT_STEP * self.following_rates(u)
         if u is not None:
             scores = self.inputs.factor @ u if self.inputs.nataf else self.inputs.scores_of(u[None])[0]
             for column, (name, own), z in zip(

@@ -26,7 +26,7 @@ def covering_inputs(space: DesignSpace, names: tuple[str, ...]) -> Inputs:
     radius = max(space.design.targets.values(), default=1.0)
     scores = np.array([-radius, radius])
     low, high = np.full(len(space.names), np.inf), np.full(len(space.names), -np.inf)
-    for trial in (space.at(np.zeros_like(space.upper)), space.at(space.upper)):
+    for trial in space.corners():
         ends = np.tile(trial.point(None), (2, 1))
         ends[:, space.random] = np.transpose(
             [m.from_standard(scores) for m in trial.inputs.marginals.values()]

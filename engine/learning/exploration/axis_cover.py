@@ -73,7 +73,7 @@ def axis_cover_points(
 
     def worth_running(points: Array) -> Array:
         # A run that was made right there has said what it can, whatever the surrogate makes of it.
-        return safe(points) & visited.are_new(points)
+        return safe(visited.recorded(points)) & visited.are_new(points)
 
     def likely_to_crash(points: Array) -> Array:
         extreme = points @ axes.T >= _EXTREME * reach

@@ -73,7 +73,8 @@ class HalfSpaceCover:
         if not useful.any():
             return directions[:0]
         points, covers = points[useful], covers[useful]
-        probabilities = np.where(self.safe(points), self.probability_safe(points), 0)
+        recorded = visited.recorded(points)
+        probabilities = np.where(self.safe(recorded), self.probability_safe(recorded), 0)
 
         def propose(uncovered: Array) -> CoverOptions:
             newly = covers[:, uncovered]

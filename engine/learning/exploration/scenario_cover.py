@@ -55,7 +55,7 @@ class ScenarioCover:
         points = []
         for combination in self._combinations(variables):
             point = self._placed(centre[None], combination)
-            if not self._have(visited, combination).any() and visited.are_unvisited(point)[0]:
+            if not self._have(visited, combination).any() and self._count(point, visited, combination)[0]:
                 points.append(point[0])
                 if len(points) == count:
                     break
@@ -112,6 +112,14 @@ class ScenarioCover:
         columns = [level.column for level in levels]
         return np.abs(moved - visited.points)[:, columns].max(axis=1) < _SAME_VALUE
 
+    def _count(self, points: Array, visited: VisitedPoints, levels: tuple[Level, ...]) -> Array:
+        """Whether (n,) runs at ``points`` would be new, and would be known to have these values.
+
+        Where the solver takes only what follows from a variable, another value may explain a run better.
+        """
+        recorded = replace(visited, points=visited.recorded(points))
+        return self._have(recorded, levels) & visited.are_unvisited(points)
+
     def _axis_cover(self, visited: VisitedPoints, level: Level, count: int) -> Array:
         """Over the continuous variables, to the reach that a mode needs if it occurs only at this value."""
         continuous = np.setdiff1d(np.arange(self.inputs.dimension), list(self.inputs.discrete.values()))
@@ -138,6 +146,4 @@ class ScenarioCover:
                 seed=self.seed,
             )
         )
-        # Where the solver takes only what follows from this variable, another value may explain a run better.
-        counted = self._have(replace(visited, points=visited.recorded(found)), (level,))
-        return found[counted & visited.are_unvisited(found)]
+        return found[self._count(found, visited, (level,))]

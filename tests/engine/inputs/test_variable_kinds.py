@@ -99,6 +99,12 @@ def test_a_parameter_that_leaves_its_range_only_beyond_all_use_is_accepted():
     assert np.isfinite(inputs.to_physical(np.array([[1.0, -9.0], [0.0, 0.0]]))).all()
 
 
+def test_a_formula_of_many_parents_is_tested_where_it_falls_fastest():
+    parents = {f"p{i}": NORMAL for i in range(49)}
+    with pytest.raises(limen.InputError, match="is not a finite number where p0 = "):
+        study(x=f"sqrt({' + '.join(parents)} - 490 + 4*7)", **parents)
+
+
 def test_the_record_rebuilds_every_kind():
     variables = {
         "x": "a + n + t + k",

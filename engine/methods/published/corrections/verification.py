@@ -43,7 +43,15 @@ class LimitStatePoints:
         for points in self._points:
             most = len(chosen) + _MOST_RUNS
             for u in points:
-                gaps = (np.linalg.norm(study.to_solver_space(u - other)) for other in chosen)
+                gaps = (_distance(study, u, other) for other in chosen)
                 if len(chosen) < most and min(gaps, default=np.inf) > _APART:
                     chosen.append(u)
         return study.solver_points(study.inputs.to_physical(np.reshape(chosen, (-1, study.inputs.dimension))))
+
+
+def _distance(study: Study, u: Array, other: Array) -> float:
+    """Between the runs at two points (d,), in the solver's standard space."""
+    if study.solver_inputs.nataf:
+        return float(np.linalg.norm(study.to_solver_space(u - other)))
+    first, second = study.to_solver_space(np.array([u, other]))
+    return float(np.linalg.norm(first - second))
