@@ -117,6 +117,8 @@ class Tree:
         self._others, self._started = set(psutil.pids()), time.monotonic()
         self.process = subprocess.Popen(command, env=environment, start_new_session=True, **options)
         self._guard.note("group", self.process.pid)
+        self.polite = True
+        """Whether ``end`` first sends SIGTERM, and gives the processes some time to act on it."""
 
     def members(self, folder: Path) -> list[psutil.Process]:
         """Its processes now, with any that has dropped every tie but works in ``folder`` and is new."""
@@ -142,9 +144,9 @@ class Tree:
         return list(found.values())
 
     def end(self) -> None:
-        """Send its processes SIGTERM, wait for them, and kill those that remain."""
+        """Kill its processes."""
         if self._guard is _guard:  # Not in a fork, whose copy of this object is no owner.
-            reaper.end_trees(self._guard.mark, self._number, [self.process.pid])
+            reaper.end_trees(self._guard.mark, self._number, [self.process.pid], politely=self.polite)
             self._guard.note("group", self.process.pid, wanted=False)
             self.process.wait()
 

@@ -33,6 +33,7 @@ def end_trees(
     groups: Iterable[int] = (),
     pids: Iterable[int] = (),
     outer: Collection[str] = (),
+    politely: bool = True,
 ) -> None:
     """End what has a mark and all that it started: by SIGTERM, and after ``GRACE_SECONDS`` by SIGKILL.
 
@@ -42,6 +43,7 @@ def end_trees(
         groups: Process groups that belong too.
         pids: Processes that belong too.
         outer: The marks that the owner of ``mark`` itself carries.
+        politely: If false, they get SIGKILL at once.
     """
     groups = set(groups)
     if not (found := _suspend(mark, value, groups, set(pids))):
@@ -50,7 +52,7 @@ def end_trees(
     try:
         # All have their signal before any goes on, so that no script takes its next step.
         for process in found:
-            _send(process, _first_signal(process, mark, outer))
+            _send(process, _first_signal(process, mark, outer) if politely else signal.SIGKILL)
         while found and time.monotonic() < deadline:
             for process in found:
                 _send(process, signal.SIGCONT)

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.clusters import eventually
+from benchmarks.clusters import LIMITS, eventually
+from limen.engine.models.external.program import External
 from limen.engine.models.processes.guard import Tree
+from limen.engine.models.solver import RunFailed
 from limen.engine.store.folder import RunFolder
 
 # It returns its licence from a process that it starts only then, and exits as if all were well.
@@ -18,6 +20,7 @@ trap '(sleep 0.3; echo returned >> licence) & echo "g = 99"; exit 0' TERM
 touch begun
 while :; do sleep 0.1; done
 """
+UNTIL_BEGUN = "until test -e begun; do sleep 0.05; done"
 STUDY = """
 method = { name = "monte-carlo", max_calls = 1 }
 variables.x = { distribution = "normal", mean = 0, std = 1 }
@@ -45,3 +48,18 @@ def test_when_limen_ends_on_ray_the_solver_cleans_up_and_its_last_words_are_no_r
             process.send_signal(number)
     assert eventually(Path("licence").exists, 60)
     assert len(RunFolder(Path("run")).runs()) == 0
+
+
+@pytest.mark.parametrize(("background", "state"), [("kill", "missing"), ("wait", "timeout")])
+def test_a_job_that_a_launcher_left_gets_sigterm_only_if_its_outputs_will_not_be_read(background, state):
+    Path("solver.sh").write_text(SOLVER)
+    Path("launch.sh").write_text(f"sh {Path('solver.sh').absolute()} & cd {Path.cwd()}\n{UNTIL_BEGUN}")
+    solver = External(
+        command=["sh", "launch.sh"], outputs={"g": {"pattern": "g = (.+)"}}, background=background
+    )
+    for limit in LIMITS if background == "wait" else [None]:
+        with pytest.raises(RunFailed) as failure:
+            solver.launch({}, limit, Path(f"work{limit}"))
+        if Path("begun").exists():
+            break
+    assert (failure.value.state, Path("licence").exists()) == (state, background == "wait")
