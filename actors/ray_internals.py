@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
@@ -9,7 +10,6 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import limen
 from limen.engine.core.errors import InputError
 
 _NAMES = {
@@ -83,7 +83,7 @@ def init(**options: Any) -> None:
     """Call ``ray.init(**options)``, but leave SIGTERM to Limen, and have the workers import this Limen.
 
     Raises:
-        ConnectionError: At once, if it is to join a cluster that has no node on this machine.
+        ValueError: At once, if it is to join a cluster that has no node on this machine.
     """
     import ray
 
@@ -99,7 +99,7 @@ def _own_node_required() -> Iterator[None]:
     def find_or_refuse(control_store: Any, *arguments: Any, **options: Any) -> Any:
         nodes = control_store.get_all_node_info(timeout=_NODES_SECONDS).values()
         if not {node.node_id.hex() for node in nodes if node.state == node.ALIVE} & _private("local_nodes")():
-            raise ConnectionError(
+            raise ValueError(  # Ray would replace the message of a ConnectionError.
                 "this machine runs no node of that cluster. Run Limen on one of its nodes, or add this "
                 "machine first with 'ray start --address HOST:PORT --num-cpus 0'."
             )
@@ -112,7 +112,7 @@ def _own_node_required() -> Iterator[None]:
 @contextmanager
 def _without_other_limens() -> Iterator[None]:
     """Ray puts the current folder first on the workers' path, where a clone's ``limen/`` hides this one."""
-    serialize, own = _private("serialize_job"), Path(limen.__file__).resolve()
+    serialize, own = _private("serialize_job"), Path(sys.modules["limen"].__file__ or "").resolve()
 
     def hides(folder: str) -> bool:
         found = [

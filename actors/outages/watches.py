@@ -45,7 +45,7 @@ class OutageWatches(dict[str, OutageWatch]):
         ledger: Ledger,
         settle: Callable[[Ended], None],
     ) -> None:
-        self._folder, self._ledger = watching and watching.folder, ledger
+        self._folder, self._ledger = (watching.folder if watching else None), ledger
         if watching is not None:
             for name in watched_fidelities(study):
                 earlier = own_runs(study, watching.stored, name)
