@@ -12,6 +12,7 @@ import openturns as ot
 from scipy.special import ndtr
 
 import limen
+from limen.engine.inputs.quantile_table import for_surrogate
 from limen.engine.study.variables import read_variables
 
 FAMILIES = {
@@ -55,12 +56,13 @@ def chosen() -> list:
 
 def quantiles() -> None:
     """The largest difference, over the larger of the value and the standard deviation."""
-    u = np.linspace(-8, 8, 6401)
+    u = np.linspace(-8, 8, 6407)
     for name, theirs in chosen():
         marginal = read_variables({"x": table_of(name)})["x"]
         expected = np.array([theirs.computeScalarQuantile(ndtr(-abs(z)), bool(z > 0)) for z in u[::20]])
         # Many points at once may come from a table, and few never do.
-        found = np.array([marginal.from_standard(u)[::20], marginal.from_standard(u[::20])])
+        with for_surrogate():
+            found = np.array([marginal.from_standard(u)[::20], [*map(marginal.from_standard, u[::20])]])
         error = (np.abs(found - expected) / np.maximum(np.abs(expected), marginal.moments[1])).max(axis=0)
         print(
             f"{name:18} to |u| = 5: {error[np.abs(u[::20]) <= 5].max():.0e}   to 8: {error.max():.0e}",

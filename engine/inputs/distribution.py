@@ -1,7 +1,7 @@
 """What Limen's named distributions share: the ways to give their parameters, and truncation."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +12,8 @@ from limen.engine.core.validation import check_keys, finite_number, number_or_in
 from limen.engine.inputs import fitting, fractiles
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.inputs.parameters import Fixed, Parameters, require_order
-from limen.engine.inputs.quantile_table import QuantileTable, in_blocks
+from limen.engine.inputs.quantile_table import QuantileTable, in_blocks, is_for_surrogate
+from limen.engine.inputs.score_curve import ScoreCurve
 
 __all__ = ["SHARED_KEYS", "Distribution", "require_order"]
 
@@ -20,6 +21,10 @@ SHARED_KEYS = ("mean", "std", "cov", *fractiles.KEYS, *fitting.KEYS, "lower", "u
 """The keys that are no family's own."""
 _SPREADS = ("std", "cov", "sigma")
 """A variable is a constant where one of these is 0."""
+_FEWEST_TO_INTERPOLATE = 8
+"""With no closed form, fewer points go to SciPy, since RBDO makes many distributions for a point or two."""
+_FEWEST_IF_REPRODUCED = 500_000
+"""A solver that is asked for this many runs at once is cheap, so they need not match those of a folder."""
 
 
 class Distribution(Marginal):
@@ -42,8 +47,9 @@ class Distribution(Marginal):
     fixed: ClassVar[Fixed] = {}
     """The parameters that go with either form, and their defaults (None: required)."""
     _positive: ClassVar[tuple[str, ...]] = (*_SPREADS, "scale", "rate", "alpha", "beta", "dof")
-    _fewest_to_interpolate: ClassVar[int] = 5000
-    """With no closed form, this many points cost about as much as the table that then replaces SciPy."""
+
+    _reproduced: ClassVar[bool] = False
+    """Whether run folders hold SciPy's own quantiles, which a resumed sampler must match to the last bit."""
 
     def __init__(self, **given: Any) -> None:
         check_keys(given, list(dict.fromkeys([*SHARED_KEYS[:3], *self.own, *self.fixed, *SHARED_KEYS])))
@@ -199,10 +205,22 @@ class Distribution(Marginal):
         if self.constant is not None:
             return np.full(u.shape, self.constant)
         if self._predictive or type(self)._closed_form is Distribution._closed_form:
-            return self._table(u) if u.size >= self._fewest_to_interpolate else super().from_standard(u)
+            exact = self._reproduced and not self.fit and not is_for_surrogate()
+            fewest = _FEWEST_IF_REPRODUCED if exact else _FEWEST_TO_INTERPOLATE
+            return self._table(u) if u.size >= fewest else super().from_standard(u)
         return in_blocks(
-            super().from_standard if self.truncated else partial(self._closed_form, **self.parameters), u
+            super().from_standard
+            if self.truncated
+            else lambda part: self._closed_form(part, **self.parameters),
+            u,
         )
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        if self._predictive and self.truncated:  # The tail that is left may still be too heavy to have any.
+            cut = ScoreCurve(self.from_standard, self.to_standard)
+            return cut.mean(), cut.std()
+        return super().moments
 
     def with_moments(self, mean: float, std: float) -> Marginal:
         if self._predictive:

@@ -252,6 +252,7 @@ class Gamma(Distribution):
 
     own = ("shape", "scale")
     fixed: ClassVar[Fixed] = {"location": 0.0}
+    _reproduced = True
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:
         excess = mean_excess(mean, fixed["location"])
@@ -282,6 +283,7 @@ class Beta(Distribution):
     """
 
     own = ("alpha", "beta")
+    _reproduced = True
     fixed: ClassVar[Fixed] = {"lower": 0.0, "upper": 1.0}
 
     def _from_moments(self, mean: float, std: float, **fixed: float) -> Parameters:

@@ -47,8 +47,8 @@ def without_fractiles(
     unknown = next((keys for keys in missing if len(keys) == len(stated)), None)
     if unknown is None:
         raise InputError(
-            f"{found} fix too much or too little. A median, or a characteristic value with its fractile, "
-            "takes the place of one of the mean, the std or cov, and the family's own parameters."
+            f"too much or too little is given: {found}. A median, or a characteristic value with its "
+            "fractile, takes the place of one of the mean, the std or cov, and the family's own parameters."
         )
     refusals: list[InputError] = []
 

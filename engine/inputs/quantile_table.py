@@ -1,6 +1,8 @@
 """Piecewise polynomials that stand in for a slow quantile function, where they match it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -18,6 +20,24 @@ _TOLERANCE = 1e-10
 """The error allowed in u. A piece that misses it, as at a kink, is computed exactly."""
 _BLOCK = 16_384
 """Points evaluated together, so that the temporary arrays stay in the processor's cache."""
+
+
+_FOR_SURROGATE = ContextVar("for_surrogate", default=False)
+
+
+@contextmanager
+def for_surrogate() -> Iterator[None]:
+    """Marks points that no solver will get, for which every slow family may use its table."""
+    token = _FOR_SURROGATE.set(True)
+    try:
+        yield
+    finally:
+        _FOR_SURROGATE.reset(token)
+
+
+def is_for_surrogate() -> bool:
+    """Whether the caller is within ``for_surrogate``."""
+    return _FOR_SURROGATE.get()
 
 
 def in_blocks(function: Callable[[Array], Array], u: Array) -> Array:

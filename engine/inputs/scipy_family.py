@@ -25,8 +25,6 @@ class SciPyFamily(Distribution):
 
     own = ("loc", "scale")
     _positive: ClassVar[tuple[str, ...]] = ("std", "cov", "scale")
-    _fewest_to_interpolate: ClassVar[int] = 100
-    """Many of SciPy's families search for each quantile, so their table pays sooner."""
 
     def __init__(self, name: str, **given: Any) -> None:
         self._name, self._family = name, _continuous_family(name)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import limen
 from limen.engine.inputs.families import FAMILIES
-from limen.engine.inputs.quantile_table import QuantileTable
+from limen.engine.inputs.quantile_table import QuantileTable, for_surrogate
 from limen.engine.study.variables import read_variables
 
 U = np.linspace(-8, 8, 33)
@@ -124,8 +124,16 @@ def test_the_table_matches_its_function(exact):
 
 @pytest.mark.parametrize("name", ["gamma", "beta", "student", "scipy.fisk"])
 def test_many_points_get_the_values_of_few(name):
-    marginal, u = drawn(name, 0)[0], np.random.default_rng(1).normal(0, 3, (100, 60))
-    assert marginal.from_standard(u) == pytest.approx(np.array([*map(marginal.from_standard, u)]), rel=1e-9)
+    marginal, u = drawn(name, 0)[0], np.random.default_rng(1).normal(0, 3, (60, 5))
+    with for_surrogate():
+        many = marginal.from_standard(u)
+    assert many == pytest.approx(np.array([*map(marginal.from_standard, u)]), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["gamma", "beta"])
+def test_points_for_a_solver_are_those_that_run_folders_hold(name):
+    marginal, u = drawn(name, 0)[0], -np.abs(np.random.default_rng(1).normal(size=20_000))
+    assert np.array_equal(marginal.from_standard(u), marginal.law.ppf(ndtr(u)))
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "tabulated"])

@@ -28,6 +28,7 @@ def test_ten_tests_with_and_without_the_uncertainty_of_the_fit():
     assert cdf(limen.Lognormal(data=TESTS), 22) == pytest.approx(stats.t.cdf(z / math.sqrt(1.1), 9))
     assert cdf(limen.Lognormal(data=TESTS, predictive=False), 22) == pytest.approx(ndtr(z))
     assert limen.Normal(data=TESTS).family != "normal"
+    assert limen.Lognormal(data=TESTS, lower=20).moments[1] == math.inf
 
 
 def by_grid(name):
