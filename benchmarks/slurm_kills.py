@@ -96,6 +96,7 @@ def _study(cluster: Slurm, folder: Path, seed: int, most_kills: int) -> Counter[
             "solver launches": len(begun),
             "distinct points": len(set(begun)),
             "stored runs": len(RunFolder(folder / "run").runs()),
+            "failed runs": result["failed_calls"],
         }
     )
     return counts
