@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, pdtr, pdtrc
 
 from limen.engine.core.arrays import Array
 from limen.engine.formula.expression import Expression
@@ -20,6 +20,8 @@ _LARGEST_U = 37.0
 """Φ(-37) is close to the smallest normal float64."""
 _LARGEST_DISCRETE_U = 8.0
 """SciPy takes a count's upper tail from 1 - F, which has no digits left beyond this."""
+_LARGEST_COUNT = 1e9
+"""A Poisson mean is out of range from here, where its distribution function starts to lose digits."""
 
 
 @dataclass(frozen=True)
@@ -131,9 +133,31 @@ def _quantiles(law: Law, ends: tuple[Any, Any] | None, z: Array) -> Array:
         return np.where((sigma >= 0) & (median > 0), location + median * np.exp(sigma * z), np.nan)
     if family is stats.bernoulli:
         return np.where((arguments[0] >= 0) & (arguments[0] <= 1), z > -ndtri(arguments[0]), np.nan)
+    if family is stats.poisson and len(arguments) == 1:
+        return _poisson_quantiles(np.broadcast_to(arguments[0], z.shape), z)
     under, over, mass = _cut(law, ends) if ends else (0.0, 0.0, 1.0)
     below, above = under + mass * ndtr(z), over + mass * ndtr(-z)
     left, x = below <= above, np.empty(len(z))
     for rows, inverse, tail in ((left, family.ppf, below), (~left, family.isf, above)):
         x[rows] = inverse(tail[rows], *(np.broadcast_to(a, z.shape)[rows] for a in arguments))
     return np.clip(x, *ends) if ends else x
+
+
+def _poisson_quantiles(mean: Array, z: Array) -> Array:
+    """The least k with F(k) ≥ Φ(z), by single steps from the Cornish-Fisher value. SciPy's search is slow."""
+    mean, tail = np.where((mean >= 0) & (mean < _LARGEST_COUNT), mean, np.nan), ndtr(-np.abs(z))
+    k = np.maximum(np.round(mean + np.sqrt(mean) * z + (z**2 - 1) / 6), 0)
+
+    def reaches(rows: Array, counts: Array) -> Array:
+        found, low = np.empty(len(rows), dtype=bool), z[rows] < 0
+        found[low] = pdtr(counts[low], mean[rows[low]]) >= tail[rows[low]]
+        found[~low] = pdtrc(counts[~low], mean[rows[~low]]) <= tail[rows[~low]]
+        return found
+
+    rows = np.flatnonzero(np.isfinite(k))
+    while len(rows := rows[~reaches(rows, k[rows])]):
+        k[rows] += 1
+    rows = np.flatnonzero(k > 0)
+    while len(rows := rows[(k[rows] > 0) & reaches(rows, k[rows] - 1)]):
+        k[rows] -= 1
+    return k

@@ -79,6 +79,13 @@ def test_a_conditional_variable_is_the_ordinary_one_at_each_value_of_its_parent(
     assert inputs.to_physical(inputs.to_standard(points)) == pytest.approx(points, rel=1e-8)
 
 
+def test_a_conditional_count_is_scipys_at_small_and_large_means():
+    inputs = study(x={"distribution": "poisson", "mean": "exp(2*(h - 10))"}, h=NORMAL).inputs
+    u = np.random.default_rng(0).uniform(-5, 5, (2000, 2))
+    expected = stats.poisson.ppf(stats.norm.cdf(u[:, 0]), np.exp(2 * u[:, 1]))
+    assert np.array_equal(inputs.to_physical(u)[:, 0], expected)
+
+
 def test_any_order_of_declaration_gives_the_closed_form():
     found = study(
         x="y + 2*h", y={"distribution": "normal", "mean": "k*h", "std": 2}, k="c + 1", h=NORMAL, c=2
