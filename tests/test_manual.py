@@ -51,7 +51,7 @@ def test_the_tutorial(cli):
     assert (second.pf, second.imported) == (pytest.approx(stated, rel=0.06), 5)
 
 
-@pytest.mark.parametrize("name", ["study-file", "commands", "python", "extending"])
+@pytest.mark.parametrize("name", ["study-file", "commands", "python", "extending", "variables"])
 def test_the_reference_pages(cli, name):
     assert any(follow(f"docs/{name}.md", cli))
 
@@ -74,10 +74,11 @@ def test_links(path):
         ("README.md", [f"docs/{path.name}" for path in PAGES[1:]]),
         ("docs/commands.md", [f"limen {module.name}" for module in pkgutil.iter_modules(commands.__path__)]),
         ("docs/python.md", limen.__all__),
-        ("docs/study-file.md", [*spelling.KEYS, *fidelity_table.KEYS, *FAMILIES, *FUNCTIONS]),
+        ("docs/study-file.md", [*spelling.KEYS, *fidelity_table.KEYS, *FUNCTIONS]),
+        ("docs/variables.md", list(FAMILIES)),
         ("docs/study-file.md", [f"{value:,}" for key, value in vars(limits).items() if key.isupper()]),
     ],
-    ids=["pages", "commands", "names", "keys", "limits"],
+    ids=["pages", "commands", "names", "keys", "families", "limits"],
 )
 def test_nothing_is_left_out(name, words):
     assert [word for word in words if not re.search(rf"\b{re.escape(word)}\b", page(name))] == []

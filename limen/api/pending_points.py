@@ -1,6 +1,5 @@
 """``asked.json``: the points handed to a person. The store says which of them have come back."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
@@ -9,7 +8,6 @@ import pyarrow as pa
 
 from limen.api.table_rows import spare_name
 from limen.engine.core.errors import InputError
-from limen.engine.core.files import write_json
 from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Task
 from limen.engine.store.folder import RunFolder
@@ -44,7 +42,7 @@ def read_points(folder: RunFolder) -> list[PendingPoint]:
     if not path.is_file():
         return []
     try:
-        return [PendingPoint(**entry) for entry in json.loads(path.read_bytes())["points"]]
+        return [PendingPoint(**entry) for entry in (folder.document("asked.json").read() or {})["points"]]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{str(path)!r} is damaged: {error}.") from None
 
@@ -58,7 +56,7 @@ def add_points(folder: RunFolder, study: Study, tasks: Sequence[Task]) -> list[P
         for row in np.column_stack(list(task.inputs.values())).tolist():
             inputs = dict(zip(task.inputs, row, strict=True))
             points.append(PendingPoint(len(points) + 1, task.fidelity, inputs, controls, task.attempt))
-    write_json(folder.path / "asked.json", {"points": [asdict(point) for point in points]})
+    folder.save("asked.json", {"points": [asdict(point) for point in points]})
     return points[before:]
 
 

@@ -101,7 +101,7 @@ def gather(result: ResultData) -> Evidence:
 def _cached(folder: RunFolder, name: str, stamp: Any) -> dict[str, Any] | None:
     """A file's content, unless it is missing, torn or left from another question."""
     try:
-        content = json.loads((folder.path / name).read_bytes())
+        content = folder.document(name).read()
     except (OSError, ValueError):
         return None
     return content if isinstance(content, dict) and content.get("stamp") == stamp else None

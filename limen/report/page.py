@@ -69,10 +69,15 @@ def _of_result(result: ResultData) -> tuple[FolderContents, dict[str, Any]]:
         "verdict": verdict(evidence),
         "verification": verification_paragraphs(result.verification) if result.verification else [],
         "cost": tables.text(result.cost),
-        "sweep": sweep and {"chart": answer_charts.sweep(sweep), "table": tables.sweep(sweep), **sweep},
+        "sweep": sweep
+        and {
+            "chart": answer_charts.sweep(sweep, evidence.study.labels),
+            "table": tables.sweep(sweep),
+            **sweep,
+        },
         "limit_states": tables.limit_states(result),
         "charts": [chart for chart in charts if chart],
-        "sensitivities": tables.sensitivities(result),
+        "sensitivities": tables.sensitivities(result, evidence.study.labels),
         "mesh": solver_charts.mesh_bounds(evidence),
         "tuning": tables.tuning(details.pop("tuning", {})),
         "details": list(tables.details("Method", details))[:40],
