@@ -36,7 +36,7 @@ class DerivativeCheck:
         inputs = study.solver_inputs
         self._names, self._steps = inputs.names, _STEP * LinearScaling(inputs).spread
         self._centre = np.array([marginal.centre for marginal in inputs.marginals.values()])
-        self.run = self._runs(np.zeros((1, inputs.dimension)), order, "at")
+        self.run = self._runs(np.zeros((1, len(inputs.names))), order, "at")
         self.outputs = [name for name in self.run.outputs if not is_derivative(name)]
 
     def _runs(self, moves: Array, order: int, place: str = "beside") -> Runs:

@@ -26,8 +26,7 @@ def unread_warnings(study: Study) -> list[str]:
 
     Also for one that a Python solver misses by its spelling, though something else reads it.
     """
-    formulas = study.design.formulas if study.design else []
-    read = {*study.solver_names, *study.limit_states.names, *(name for e in formulas for name in e.names)}
+    read = study.read_names
     unread = [name for name in study.variables if name not in read]
     defaults = {fidelity.name: _defaults(study, fidelity) for fidelity in study.fidelities}
     arguments = {_folded(argument) for names in defaults.values() for argument in names}

@@ -9,6 +9,7 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
+from limen.engine.inputs.quantile_table import for_surrogate
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.study import Study
 
@@ -108,7 +109,8 @@ class Margin:
 
     def _physical(self, u: Array) -> tuple[dict[str, Any], Array]:
         """The constants and variables by name, and the points as the solver gets them."""
-        x = self.inputs.to_physical(u)
+        with for_surrogate():
+            x = self.inputs.to_physical(u)
         solver_reads_all = len(self.solver_columns) == len(self.inputs.names)
         solver_points = x if solver_reads_all else x[:, self.solver_columns]
         return {**self.constants, **self.inputs.columns(x)}, solver_points

@@ -84,7 +84,7 @@ def _sampled(study: Study, states: Mapping[str, str], fixed: Mapping[str, float]
     formulas = "\n".join(f"{outputs[name]} = {' '.join(text.split())}" for name, text in states.items())
     free = Study(
         variables={**study.variables, **fixed},
-        correlation=study.correlation,
+        **study.dependence.describe(),
         model=formulas,
         limit_states=outputs,
         method="importance",

@@ -18,6 +18,8 @@ from limen.engine.core.files import write_atomically
 from limen.engine.core.validation import finite_number, located
 from limen.engine.diagnostics.median import is_median_warning
 from limen.engine.diagnostics.wording import without_repeats
+from limen.engine.inputs.dependent import Dependent
+from limen.engine.inputs.discrete import Discrete
 from limen.engine.inputs.distribution import Distribution
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.overrides import apply_changes
@@ -184,7 +186,7 @@ def _varied(study: Study, key: str, value: float) -> Study:
             raise InputError(
                 f"sweep {name} itself." if parameter else f"{name} is random. Sweep, say, {name}.mean."
             )
-        if isinstance(variable, Distribution):
+        if isinstance(variable, Distribution | Discrete | Dependent):
             table = apply_changes({"variables": {name: variable.describe()}}, {f"variables.{key}": value})
             moved = table["variables"][name]
         elif not isinstance(variable, float):
