@@ -79,12 +79,13 @@ head_setup_commands:
 worker_setup_commands: []
 
 # The dashboard and its job server listen on the head's loopback alone; "ray dashboard" tunnels to them.
+# Limen ends a solver's processes itself, with SIGTERM first, so Ray must not kill them.
 # Ray's launcher exports OMP_NUM_THREADS=1. Workers would inherit it, and a solver would then use one of its cpus.
 head_start_ray_commands:
   - ~/venv/bin/ray stop
   - >-
-    ulimit -n 65536; unset OMP_NUM_THREADS; ~/venv/bin/ray start --head --port=6379 --dashboard-host=127.0.0.1
+    ulimit -n 65536; unset OMP_NUM_THREADS; export RAY_kill_child_processes_on_worker_exit=false; ~/venv/bin/ray start --head --port=6379 --dashboard-host=127.0.0.1
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/venv/bin/ray stop
-  - ulimit -n 65536; unset OMP_NUM_THREADS; ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -n 65536; unset OMP_NUM_THREADS; export RAY_kill_child_processes_on_worker_exit=false; ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379

@@ -31,6 +31,9 @@ from limen.engine.models.solver import (
     crash_text,
 )
 
+_MOST_FAILED_IN_A_ROW = 5
+"""A batch ends after so many failed runs, so that an outage costs few launches."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -109,7 +112,7 @@ class Evaluator:
         state, message = repeated(OK, count), repeated("", count)
         runs = task.record({}, state, message, np.full(count, time.time()), np.zeros(count), worker)
         outputs: dict[str, Array] = {}
-        done = checked = 0
+        done = checked = failed_in_a_row = 0
         files = self._files
         files.require_unchanged()
         try:
@@ -137,6 +140,9 @@ class Evaluator:
                             rows, checked = slice(checked, done), done
                             if not self._files_held(runs, rows):
                                 break
+                        failed_in_a_row = 0 if state[done - 1] == OK else failed_in_a_row + 1
+                        if failed_in_a_row >= _MOST_FAILED_IN_A_ROW and not task.attempt:
+                            break
         finally:
             if files and checked < done:
                 self._files_held(runs, slice(checked, done))

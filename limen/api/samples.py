@@ -12,7 +12,7 @@ from limen.api.duplicate_runs import new_runs
 from limen.api.table_rows import Rows
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice
-from limen.engine.core.runs import IMPORTED, Runs, repeated
+from limen.engine.core.runs import IMPORTED, LOST, REFUSED, Runs, repeated
 from limen.engine.core.validation import located
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.mesh import ADAPTIVE, SIZE
@@ -52,6 +52,8 @@ def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     rows.require(study.solver_inputs.names)
     rows = _without_summaries(rows)
     rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
+    # An export holds these too. As crashes, an outage's runs would come back as a failure region.
+    rows = rows.without(np.isin(rows.text("state"), [LOST, REFUSED]), "marked as lost or refused")
     stated, warnings = rows.text("fidelity")[rows.run], []
     if len(study.fidelities) > 1 and (unstated := int(np.sum(stated == ""))):
         if unstated < len(stated):

@@ -73,11 +73,14 @@ class Rows:
         labels = [self.sheet.labels.get(row, "") for row in self.sheet.rows[:end][-LABELLED_ROWS:].tolist()]
         dropped = np.zeros(len(self), dtype=bool)
         dropped[end - footer_rows(values, labels) : end] = True
-        dropped &= ~certain & (self.text("state") == "")
+        return self.without(dropped & ~certain & (self.text("state") == ""), "summing up the others")
+
+    def without(self, dropped: Array, reason: str) -> "Rows":
+        """Less the ``dropped`` rows, which ``notes`` counts under ``reason``."""
         numbers = {
             name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in self.numbers.items()
         }
-        return Rows(self.study, self.sheet.without(dropped, "summing up the others"), numbers)
+        return Rows(self.study, self.sheet.without(dropped, reason), numbers)
 
     def notes(self, place: str) -> list[str]:
         """What was assumed, and which rows were left out, in the table that ``place`` names."""

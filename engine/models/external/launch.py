@@ -46,6 +46,8 @@ class Launch:
             if code := tree.process.wait(self._timeout):
                 raise RunFailed(ERROR, f"{self._program} {ending(code)}.")
             watch = self._wait(tree, background, solver)
+            # Before outputs are read, leftovers get no SIGTERM, on which they might write a partial one.
+            tree.polite = watch.unfinished
         except subprocess.TimeoutExpired:
             raise RunFailed(TIMEOUT, f"{self._program} was ended after {self._limit}.") from None
         finally:

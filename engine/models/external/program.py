@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -23,8 +23,6 @@ from limen.engine.models.external.reading.run import STREAMS, Reading, RunReader
 from limen.engine.models.external.template import Template
 from limen.engine.models.fingerprint.parts import OUTPUT, in_parts
 from limen.engine.models.fingerprint.sources import modules_of, normalised_source
-from limen.engine.models.processes.background import Watch
-from limen.engine.models.processes.guard import Tree
 from limen.engine.models.processes.stderr import tail, with_stream
 from limen.engine.models.solver import CannotRun, Completed, RunFailed
 
@@ -148,7 +146,7 @@ class External:
             place = self._prepare(values, place)
         except OSError as error:
             raise CannotRun(f"the folder for a run cannot be written: {error}.") from None
-        launch = _Launch(
+        launch = Launch(
             words, place.absolute(), timeout, self._reader, frozenset([*self._copied, *self._templates])
         )
         try:
@@ -179,15 +177,6 @@ class External:
         if reading.problems:
             state = MISSING if len(reading.outputs) < len(self._outputs) else INVALID
             raise RunFailed(state, "\n".join(reading.problems), reading.outputs, tuple(reading.warnings))
-
-
-class _Launch(Launch):
-    """Before outputs are read, leftover processes get no SIGTERM, on which they might write a partial one."""
-
-    def _wait(self, tree: Tree, background: str, solver: Callable[[], str]) -> Watch:
-        watch = super()._wait(tree, background, solver)
-        tree.polite = watch.unfinished
-        return watch
 
 
 def _choice(key: str, value: str, choices: Sequence[str]) -> str:

@@ -44,7 +44,7 @@ class TracedTree(Tree):
     def end(self) -> None:
         super().end()
         if pids := [process.pid for process in self._holders()]:
-            reaper.end_trees(self._guard.mark, self._number, pids=pids)
+            reaper.end_trees(self._guard.mark, self._number, pids=pids, politely=self.polite)
 
     def _holders(self) -> list[psutil.Process]:
         found, seen = dict[int, psutil.Process](), {os.getpid()}

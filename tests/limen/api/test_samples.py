@@ -90,3 +90,10 @@ def test_bad_samples_leave_the_folder_as_it_was():
             sampled("run", 20, table)
     assert limen.load("run") == before
     assert len(limen.load("run").samples) == 21
+
+
+def test_runs_that_were_lost_to_an_outage_are_not_imported_as_crashes():
+    table = {"load": [1000, 1100], "width": [8, 8], "stress": [125, None], "state": ["ok", "lost"]}
+    result = sampled("run", 20, table)
+    assert set(result.samples["state"].to_pylist()) == {"ok"}
+    assert any("marked as lost" in warning for warning in result.warnings)
