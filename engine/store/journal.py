@@ -144,7 +144,7 @@ class Journal:
     def _next_file(self) -> BinaryIO:
         self._folder.mkdir(exist_ok=True)
         # The name of a lost file is not used again, so that its loss stays on record.
-        stems = [Path(path).stem for path in (*self._folder.glob(_FILES), *extents(self._folder))]
+        stems = [path.stem for path in (*self._folder.glob(_FILES), *map(Path, extents(self._folder)))]
         last = max((int(stem) for stem in stems if stem.isdecimal()), default=0)
         file = (self._folder / f"{last + 1:08d}{SUFFIX}").open("xb", buffering=0)
         sync_folder(self._folder)

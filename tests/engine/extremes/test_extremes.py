@@ -53,8 +53,8 @@ def test_the_distribution_of_several_blocks_is_a_power(shape):
 @pytest.mark.parametrize("shape", [-0.3, 0.0, 0.3])
 def test_the_fit_is_scipys_in_any_unit(shape):
     negated, location, scale = stats.genextreme.fit(maxima := sample(shape), -shape, loc=5, scale=0.6)
-    assert parameters(fit_gev(maxima).law) == pytest.approx([location, scale, -negated], abs=2e-4)
-    moved = parameters(fit_gev(1e-9 * maxima + 1e-3).law)
+    assert parameters(fit_gev(maxima).distribution) == pytest.approx([location, scale, -negated], abs=2e-4)
+    moved = parameters(fit_gev(1e-9 * maxima + 1e-3).distribution)
     assert (moved - [1e-3, 0, 0]) * [1e9, 1e9, 1] == pytest.approx([location, scale, -negated], abs=2e-4)
 
 
@@ -97,7 +97,7 @@ def test_the_profile_interval_ends_where_the_likelihood_ratio_test_rejects():
 def test_partly_observed_blocks_give_the_distribution_of_whole_ones():
     maxima = sample(0.1)
     halves, whole = fit_gev(maxima, np.full(40, 0.5)), fit_gev(maxima)
-    assert parameters(halves.law) == pytest.approx(parameters(whole.law.over(2)), abs=1e-4)
+    assert parameters(halves.distribution) == pytest.approx(parameters(whole.distribution.over(2)), abs=1e-4)
 
 
 def test_gaps_and_ends_leave_blocks_incomplete():
