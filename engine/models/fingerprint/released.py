@@ -8,6 +8,8 @@ change in their solver. Whoever alters a public class, or one that it holds, und
 from types import FunctionType
 from typing import Any
 
+from pydantic import BaseModel
+
 _MODULES = {
     "ask": "limen.asking",
     "load": "limen.reopening",
@@ -33,17 +35,23 @@ _CLASS_NAMES = {
 }
 """The former name of each class that was renamed, or split off from another."""
 _LATER_SETTINGS: dict[str, dict[str, object]] = {
+    "Distribution": {"constant": None, "fit": None},
     "External": {"_background": "auto"},
     "Output": {"decimal": None},
     "Study": {"components": {}},
 }
 """Attributes that came later, with their defaults. Each counts only where it has another value."""
 _DERIVED = {
+    "Distribution": {"stated"},
     "External": {"_deck"},
+    "Fidelity": {"queue"},
+    "Inputs": {"discrete", "one_to_one"},
+    "MethodOptions": {"outage_wait"},
     "PythonSolver": {"_spellings"},
+    "Study": {"labels"},
     "Template": {"_line_ends", "_pieces", "fields", "other_braces"},
 }
-"""Attributes that came later, and follow from the others."""
+"""Attributes that came later, and either follow from the others or cannot change a solver's outputs."""
 
 
 def _is_limens(module: str | None) -> bool:
@@ -67,14 +75,15 @@ def class_name(kind: type) -> str:
 
 def pickled_state(value: Any, pieces: list[Any]) -> list[Any]:
     """The ``pieces`` of the pickle of ``value`` (arguments, then state), as fingerprints have them."""
-    name = next((kind.__name__ for kind in type(value).__mro__ if _is_limens(kind.__module__)), None)
-    if name == "Bundle":
+    names = [kind.__name__ for kind in type(value).__mro__ if _is_limens(kind.__module__)]
+    if "Bundle" in names:
         # The rest says how and on which machine the files are watched.
         return [(value.contents, value.programs, value.incidental)]
-    if name not in _LATER_SETTINGS and name not in _DERIVED:
+    name = next((name for name in names if name in _LATER_SETTINGS or name in _DERIVED), None)
+    if name is None or len(pieces) < 2:
         return pieces
     arguments, state, *rest = pieces
-    if name == "Output":  # Pydantic keeps the fields one level down.
+    if isinstance(value, BaseModel):  # Pydantic keeps the fields one level down.
         state = state | {"__dict__": _attributes(name, state["__dict__"])}
     elif isinstance(state, dict):
         state = _attributes(name, state)
@@ -86,6 +95,8 @@ def _attributes(name: str, attributes: dict[str, Any]) -> dict[str, Any]:
     for key, default in _LATER_SETTINGS.get(name, {}).items():
         if key in kept and kept[key] == default:
             del kept[key]
+    if name == "Study" and kept["dependence"].kind == "pearson" and not kept["dependence"].copulas:
+        del kept["dependence"]
     if name == "Template":
         kept["_text"] = kept.pop("text")
     if name == "External" and "_reader" in kept and not (kept["_reader"].fail_on or kept["_reader"].require):
