@@ -194,10 +194,10 @@ class Backlog:
         """Count these failed runs as queued, until they are settled or repeated."""
         self._held.add(ended)
 
-    def repeat(self, ended: Ended) -> None:
-        """Queue these points again with all their retries, since an outage made them fail."""
+    def repeat(self, ended: Ended, attempt: int = 0) -> None:
+        """Queue these points again from ``attempt``, since an outage may have made them fail."""
         self._held.discard(ended)
-        self._queues[ended.request.fidelity].appendleft(replace(ended.entry, attempt=0))
+        self._queues[ended.request.fidelity].appendleft(replace(ended.entry, attempt=attempt))
 
     def restore_retries(self, fidelity: str) -> None:
         """Give the queued points all their retries, since an outage may have used some."""

@@ -18,6 +18,8 @@ _SERVICE = re.compile(
 """Words of a service that is away. They decide only whether to wait, and never how a run counts."""
 _FRAME = re.compile(r'^ *File ".*(\n {4}.*)*', re.MULTILINE)
 """A frame of a traceback, whose paths and source are not what the solver said."""
+_FOLDER = re.compile(r"^Its folder is .*", re.MULTILINE)
+"""The line that Limen adds to what a program said."""
 _CAUSE_CHARACTERS = 200
 """Enough for an error's own line, and short enough for a line of status."""
 
@@ -32,11 +34,17 @@ def signatures(runs: Runs) -> list[Signature]:
     return [_signature(state, message) for state, message in zip(runs.state, runs.message, strict=True)]
 
 
+def _own_words(message: str) -> str:
+    return _FOLDER.sub("", _FRAME.sub("", message))
+
+
 def names_a_service(runs: Runs) -> bool:
     """Whether any of these failed runs speaks of a licence, a server or a connection."""
-    return any(_SERVICE.search(_FRAME.sub("", message)) for message in set(runs.message))
+    return any(_SERVICE.search(_own_words(message)) for message in set(runs.message))
 
 
 def cause(runs: Runs) -> str:
-    """The last line of what the last of these failed runs said."""
-    return str(runs.message[-1].strip().rpartition("\n")[2].strip()[:_CAUSE_CHARACTERS] or runs.state[-1])
+    """One line of what the last of these failed runs said: the last that names a service, or else the last."""
+    said = _own_words(runs.message[-1])
+    lines = [line.strip() for line in said.splitlines() if line.strip()] or [str(runs.state[-1])]
+    return ([line for line in lines if _SERVICE.search(line)] or lines)[-1][:_CAUSE_CHARACTERS]

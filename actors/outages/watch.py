@@ -188,7 +188,12 @@ class OutageWatch:
             return
         later = [doubt for doubt in self._doubts if doubt.launches >= launch]
         self._doubts = [doubt for doubt in later if doubt.fate != "held"]
+        retried = {key for doubt in cleared if doubt.fate == "retried" for key in _keys(doubt.ended)}
         for doubt in cleared:
+            if doubt.fate == "held" and not retried.isdisjoint(_keys(doubt.ended)):
+                # No run worked between these attempts, so one short outage may have struck them all.
+                self._backlog.repeat(doubt.ended, doubt.ended.attempt)
+                continue
             self._learn(doubt.ended)
             if doubt.fate == "held":
                 self._settle(doubt.ended)

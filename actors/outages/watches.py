@@ -49,7 +49,10 @@ class OutageWatches(dict[str, OutageWatch]):
         if watching is not None:
             for name in watched_fidelities(study):
                 earlier = own_runs(study, watching.stored, name)
-                self[name] = OutageWatch(study, name, earlier, backlog, settle, self._void, watching.at_start)
+                mesh = study.fidelity(name).mesh
+                # A solver may crash on its coarsest mesh alone, and the method then moves to a finer one.
+                at_start = watching.at_start and (mesh is None or len(mesh.sizes) == 1)
+                self[name] = OutageWatch(study, name, earlier, backlog, settle, self._void, at_start)
 
     def _void(self, runs: Runs) -> None:
         assert self._folder is not None

@@ -143,6 +143,8 @@ class QueueExecutor:
         for job in list(self._out.values()):
             if job.submission is not None:
                 self._out.pop(job.task.name).record.retire(None, self._folder.inbox())
+        if self._out and self._tracker.cancelled:
+            return
         if self._out:
             logging.getLogger("limen").warning(
                 "%d of the study's jobs may still be queued or running. Run it again to collect them, or end "

@@ -42,6 +42,7 @@ class Tracker:
         ended: Takes each job that has ended, with its runs.
         news: Is set when a job has ended or the tracker has stopped.
         error: What stopped it, if anything has. It then submits nothing more.
+        cancelled: Whether that was ``limen cancel``, which ends the jobs.
     """
 
     def __init__(self, scheduler: Scheduler, path: Path) -> None:
@@ -51,6 +52,7 @@ class Tracker:
         self.ended: SimpleQueue[tuple[Job, Runs]] = SimpleQueue()
         self.news, self._closing = threading.Event(), threading.Event()
         self.error: Exception | None = None
+        self.cancelled = False
         self._began = self._next_list = time.monotonic()
         self._silent_since: float | None = None
         self._accepting, self._bad_starts, self._warned = True, 0, set[str]()
@@ -98,6 +100,7 @@ class Tracker:
     def _check_not_cancelled(self) -> None:
         if self._cancel_request.exists():
             self._cancel_request.unlink(missing_ok=True)
+            self.cancelled = True
             raise SolverError("limen cancel has stopped the study. Run it again to go on.")
 
     def _submit(self, job: Job) -> None:

@@ -209,8 +209,9 @@ class Mirror:
     def _ahead(self, name: str) -> MirrorConflict:
         return MirrorConflict(
             f"the mirror {self._location.name} holds runs, in {name}, that {str(self._folder.path)!r} lacks: "
-            "it is ahead of this folder, or it mirrors another. It is left as it is. Restore it into an "
-            "empty folder, or give another mirror."
+            "it is ahead of this folder, or it mirrors another, or the folder is damaged, which limen status "
+            "would report. The mirror is left as it is. To restore it, move the folder aside and run again. "
+            "Otherwise give another mirror."
         )
 
     def _require_this_study(self, sizes: Collection[str]) -> None:

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 import limen
 from benchmarks.simulated import SimulatedWorkers
+from limen.actors.outages.signatures import cause
 from limen.engine.store.folder import RunFolder
 
 UNIT = limen.Normal(mean=0, std=1)
@@ -102,6 +103,34 @@ def test_with_workers_too(server, monkeypatch):
     monkeypatch.setattr("limen.actors.session.open_executor", lambda *_: nullcontext(workers))
     assert run(study).pf == plain.pf
     assert 0 < server.refused <= 12
+
+
+def test_a_failure_that_a_retry_once_mended_is_not_taken_for_a_crash(server):
+    failing = {1}
+
+    def solve(a, b):
+        server.launches.append((a, b))
+        if len(server.launches) - 1 in failing:
+            raise RuntimeError("no licence")
+        return 1 - a
+
+    server.solve = solve
+    plain = run(study_of(server, "form"), "plain")
+    alone = 1 + max(i for i, point in enumerate(server.launches) if max(map(abs, point)) < 0.5)
+    server.launches = []
+    failing |= {alone, alone + 1}  # Both attempts at the first step, which nothing runs beside.
+    assert run(study_of(server, "form")).pf == pytest.approx(plain.pf)
+    assert server.launches[alone] == server.launches[alone + 1]
+    assert server.launches.count(server.launches[alone]) == 3
+
+
+def test_the_cause_of_an_outage_is_the_solvers_own_line():
+    def cause_of(message):
+        return cause(SimpleNamespace(message=[message], state=["error"]))
+
+    folder = "\nIts folder is /server/work/control-0."
+    assert cause_of("exit code 1\nFlexLM error -15\nbye" + folder) == "FlexLM error -15"
+    assert cause_of("timed out after 5 s" + folder) == "timed out after 5 s"
 
 
 def test_a_crash_region_stands_and_needs_few_control_runs(server):
