@@ -44,7 +44,7 @@ def names_a_service(runs: Runs) -> bool:
 
 
 def cause(runs: Runs) -> str:
-    """One line of what the last of these failed runs said: the last that names a service, or else the last."""
+    """One line that the last of these failed runs said: the last to name a service, or else the last."""
     said = _own_words(runs.message[-1])
     lines = [line.strip() for line in said.splitlines() if line.strip()] or [str(runs.state[-1])]
     return ([line for line in lines if _SERVICE.search(line)] or lines)[-1][:_CAUSE_CHARACTERS]
