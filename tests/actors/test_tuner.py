@@ -17,7 +17,7 @@ import limen
 from limen.actors import tuner
 from limen.actors.cluster import ray_session
 from limen.engine.tuning.local import LocalTuner
-from limen.engine.core.tuning import Range, Search
+from limen.engine.core.tuning import Range, TuningProblem
 
 free, real = [], tuner._tune
 
@@ -42,7 +42,7 @@ study = limen.Study(
     fidelities=[limen.Fidelity(name="only", model="3 - a + 0.1 * b**2", min_workers=1)],
     method={"tune": True, "trials": 3, "initial": 10, "max_calls": 12},
 )
-search = Search("bowl", {"x": Range(-1.0, 1.0)}, {"x": 0.0}, objective, 7, 0)
+search = TuningProblem("bowl", {"x": Range(-1.0, 1.0)}, {"x": 0.0}, objective, 7, 0)
 with ray_session(None, 1):
     result = limen.run(study, seed=0, workers=1, out="run")
     LocalTuner().run(replace(search, trials=2), Path("searches"))
