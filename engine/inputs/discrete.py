@@ -53,6 +53,7 @@ class Discrete(Marginal):
 
     Attributes:
         scores: The normal score (k,) that stands for each of the sorted ``values``.
+        edges: The normal scores (k + 1,) that bound their intervals.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Discrete(Marginal):
         # Each tail is summed from its own end, so that both keep their digits.
         below = np.r_[0.0, np.cumsum(self.probabilities)]
         above = np.r_[np.cumsum(self.probabilities[::-1])[::-1], 0.0]
-        self._edges = _score(below, above)
+        self.edges = _score(below, above)
         self.scores = _score(below[:-1] + self.probabilities / 2, above[1:] + self.probabilities / 2)
 
     @property
@@ -74,13 +75,13 @@ class Discrete(Marginal):
         return str(self._table["distribution"]) if self._table else "discrete"
 
     def from_standard(self, u: Array) -> Array:
-        return self.values[np.searchsorted(self._edges[1:-1], u)]
+        return self.values[np.searchsorted(self.edges[1:-1], u)]
 
     def to_standard(self, x: Array) -> Array:
         """The score of each value. One that cannot occur gets that of the edge between its neighbours."""
         place = np.searchsorted(self.values, x)
         nearest = np.minimum(place, len(self.values) - 1)
-        return np.where(self.values[nearest] == x, self.scores[nearest], self._edges[place])
+        return np.where(self.values[nearest] == x, self.scores[nearest], self.edges[place])
 
     @cached_property
     def moments(self) -> tuple[float, float]:

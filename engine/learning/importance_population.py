@@ -1,5 +1,6 @@
 """The estimator for small probabilities: adaptive importance sampling around all that fails or might."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from limen.engine.learning.margin import Margin
 from limen.engine.learning.monte_carlo_population import BLOCK_SIZE, summarise_blocks
 from limen.engine.learning.population_summary import STD_WIDENING, PopulationSummary
 from limen.engine.learning.thin_regions import LineBlock, crossing_directions, doubting_valley, nearly_failing
+from limen.engine.learning.thin_values import ThinValues, draw_with_thin_values, thin_values
 from limen.engine.study.limit_states import SystemMargin
 from limen.engine.surrogates.scorer import Scorer
 
@@ -48,15 +50,16 @@ _LARGEST_SIZE = 3_000_000
 
 @dataclass(frozen=True)
 class MixtureBlock:
-    """A ``Block`` of ``size`` points from an importance ``density``."""
+    """A ``Block`` of ``size`` points from an importance ``density``, and from any ``thin`` values."""
 
     density: Mixture
     seed: int
     size: int
+    thin: Sequence[ThinValues] = ()
 
     def draw(self) -> tuple[Array, Array, Array]:
         rng = np.random.default_rng(self.seed)
-        return *self.density.draw(rng, self.size), 1 - rng.random(self.size)
+        return *draw_with_thin_values(self.density, self.thin, rng, self.size), 1 - rng.random(self.size)
 
 
 class ImportancePopulation:
@@ -91,10 +94,11 @@ class ImportancePopulation:
             return self._assess_on_lines(margin, thin, cov)
         density = Mixture.standard(margin.inputs.dimension) if common else defensive_mixture(modes)
         earlier: list[PopulationSummary] = []
+        values = thin_values(margin.inputs)
         size = _QUICK_SIZE if cov is None else BLOCK_SIZE
         while True:
             blocks = [
-                MixtureBlock(density, seed=int(self._rng.integers(2**62)), size=min(size, BLOCK_SIZE))
+                MixtureBlock(density, int(self._rng.integers(2**62)), min(size, BLOCK_SIZE), values)
                 for _ in range(0, size, BLOCK_SIZE)
             ]
             summary = PopulationSummary.join([*earlier, summarise_blocks(margin, blocks, self._scorer)])
@@ -121,11 +125,12 @@ class ImportancePopulation:
         key = margin.limit_states.key
         modes, age = self._known.get(key, (None, 0))
         size = _REFIT_SIZE * (4 if precise else 1) + 30 * margin.inputs.dimension
+        values = thin_values(margin.inputs)
         search = precise or age >= _SEARCH_EVERY
         while True:
             if search or modes is None:
                 modes, age, search = self._search(margin, modes, precise=precise), 0, True
-            u, weights = defensive_mixture(modes).draw(self._rng, size)
+            u, weights = draw_with_thin_values(defensive_mixture(modes), values, self._rng, size)
             scores = margin.scores(u)
             failure_weights = weights * ndtr(-scores / STD_WIDENING)
             thin = self._thin.get(key) is not None
@@ -153,7 +158,11 @@ class ImportancePopulation:
         # With a generator of its own, so that this test changes no other draw.
         rng, key = np.random.default_rng(size), margin.limit_states.key
         self._thin[key] = None
-        if last.pf > 0 and np.mean(lower_confidence_bound(found.draw(rng, size)[0]) <= 0) < _THIN_SHARE:
+        # Lines would step over a thin value, so a study that has any keeps to the mixture.
+        if values := thin_values(margin.inputs):
+            for count, variable in enumerate(values, start=2):
+                found = found.blend(self._search_within(variable, lower_confidence_bound, size), 1 / count)
+        elif last.pf > 0 and np.mean(lower_confidence_bound(found.draw(rng, size)[0]) <= 0) < _THIN_SHARE:
             modes = found.blend(nearly_failing(margin, self._rng)[1], 0.5)
             lines = LineBlock(margin, modes, crossing_directions(margin, modes, rng), size, _QUICK_LINES)
             u, weights, _ = lines.draw()
@@ -161,6 +170,16 @@ class ImportancePopulation:
             if np.mean(weights * (lower_confidence_bound(u) <= 0)) > _LEAST_FOUND * last.pf:
                 self._thin[key] = modes
         return found if known is None else found.blend(known, 0.5)
+
+    def _search_within(self, variable: ThinValues, bound: Callable[[Array], Array], size: int) -> Mixture:
+        """The modes of ``bound`` ≤ 0 given that the variable has a thin value, to which no slope leads."""
+
+        def moved(u: Array) -> Array:
+            return variable.moved(u, ndtr(u[:, variable.column]))
+
+        levels = run_subset_levels(variable.inputs.dimension, self._rng, size, length=5)
+        points = moved(drive(levels, lambda u: bound(moved(u))).points)
+        return find_modes(points, np.ones(len(points)), correlated=4)
 
 
 def _sampled_enough(found: Assessment, cov: float) -> bool:

@@ -10,6 +10,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.quantile_table import for_surrogate
+from limen.engine.learning.known_points import KnownPoints
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.study import Study
 
@@ -50,6 +51,7 @@ class Margin:
         limit_states: The k expressions, and how they form a system.
         posteriors: By output.
         inflation: Multiplies every standard deviation (see ``Calibration``).
+        known: Runs that take the place of the posteriors at their own points.
     """
 
     inputs: Inputs
@@ -58,6 +60,7 @@ class Margin:
     limit_states: LimitStates
     posteriors: Mapping[str, FullPosterior]
     inflation: float = 1.0
+    known: KnownPoints | None = None
 
     @classmethod
     def of(cls, study: Study, posteriors: Mapping[str, FullPosterior]) -> "Margin":
@@ -74,7 +77,9 @@ class Margin:
     def each_mean(self, u: Array) -> Array:
         """Each limit state's margin (k, m) at the predicted outputs."""
         values, x = self._physical(u)
-        return self._margins(values | {name: p.mean(x) for name, p in self.posteriors.items()}, len(u))
+        values |= {name: p.mean(x) for name, p in self.posteriors.items()}
+        self._put_known(x, values, {})
+        return self._margins(values, len(u))
 
     def each(self, u: Array) -> tuple[Array, Array]:
         """Each limit state's mean (k, m) and standard deviation (k, m)."""
@@ -115,6 +120,16 @@ class Margin:
         solver_points = x if solver_reads_all else x[:, self.solver_columns]
         return {**self.constants, **self.inputs.columns(x)}, solver_points
 
+    def _put_known(self, x: Array, values: dict[str, Any], stds: dict[str, Array]) -> None:
+        """Where ``x`` has been run, sets each output in ``values`` to its result, and in ``stds`` to 0."""
+        if self.known is None:
+            return
+        rows = self.known.rows(x)
+        for name in self.known.outputs.keys() & self.posteriors.keys():
+            values[name] = np.where(rows >= 0, self.known.outputs[name][rows], values[name])
+            if name in stds:
+                stds[name] = np.where(rows >= 0, 0.0, stds[name])
+
     def _margins(self, values: Mapping[str, Any], count: int) -> Array:
         # An expression that is undefined at a predicted output must not pass for safe.
         margins = self.limit_states.margins(values, count)
@@ -126,6 +141,7 @@ class Margin:
         output_stds = {}
         for name, posterior in self.posteriors.items():
             values[name], output_stds[name] = posterior.screen(x) if screened else posterior.predict(x)
+        self._put_known(x, values, output_stds)
         means = self._margins(values, len(u))
         sign, variances, secants = np.where(means > 0, 1.0, -1.0), np.zeros_like(means), {}
         for name, std in output_stds.items():

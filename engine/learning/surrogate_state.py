@@ -20,6 +20,7 @@ from limen.engine.learning.crashes import (
 )
 from limen.engine.learning.exploration.geometry import distance_to_nearest
 from limen.engine.learning.history import History
+from limen.engine.learning.known_points import KnownPoints
 from limen.engine.learning.margin import Margin
 from limen.engine.study.study import Study
 from limen.engine.surrogates.scaling import Scaled
@@ -68,7 +69,8 @@ class SurrogateState:
             if self._margin is None and self._components.calibrated:
                 self._replay_calibration()
             margin = Margin.of(self._study, self._fit(self._history.good))
-            self._margin, self._stale = replace(margin, inflation=self._inflation()), False
+            self._margin = replace(margin, inflation=self._inflation(), known=self._known_points())
+            self._stale = False
             if len(self._history.crashed):
                 self._sort_crashes(self._margin)
         return self._margin
@@ -103,6 +105,14 @@ class SurrogateState:
 
     def _physical_points(self, runs: Runs) -> Array:
         return runs.points(self._study.solver_inputs.names)
+
+    def _known_points(self) -> KnownPoints | None:
+        """The trusted runs, if samples can fall on them."""
+        inputs, runs = self._study.solver_inputs, self._history.trusted
+        if not inputs.only_discrete or not len(runs):
+            return None
+        outputs = {name: runs.output(name) for name in self._study.outputs}
+        return KnownPoints(runs.requested_points(inputs.names), outputs)
 
     def _fit(self, runs: Runs) -> dict[str, FullPosterior]:
         return {name: surrogate.fit(runs) for name, surrogate in self._components.surrogates.items()}
