@@ -110,8 +110,9 @@ class _Columns(Headers):
             _OTHER_DELIMITER.search(cell_text(cell)) for row in (header, below[0]) for cell in row
         )
         fits = all(_width(row) <= len(header) for row in below)
-        # "load, kN" above "41,3" is one column.
-        has_unit = len(header) == 1 and bool(split_unit(header[0])[1])
+        # "load, kN" above "41,3" is one column, but "specimen,load (kN)" has two names.
+        title, unit = split_unit(header[0]) if len(header) == 1 else ("", "")
+        has_unit = bool(unit) and "," not in title
         headed = start not in data
         return 8 * named + 1 + (fits and split) * (2 + headed + has_unit), start
 
@@ -170,6 +171,10 @@ def _only_results(sheet: Sheet) -> int:
 
     numeric = _numeric(sheet)
     found = [place for place in numeric if not counts(place)] or numeric
+    # "1,361" under "specimen,fy (MPa)" could also be one number under one header, so the user must say.
+    if len(numeric) == len(sheet.headers) == 2 and sheet.decimal == "." and split_unit(sheet.headers[1])[1]:
+        whole = all(cell.isdecimal() for place in numeric for cell in _cells(sheet, place))
+        found = numeric if whole and not split_unit(sheet.headers[0])[1] else found
     # With no headers, a comma may part two columns or be a decimal mark.
     if len(found) == 1 and not (_is_bare(sheet) and len(sheet.columns) > 1 and sheet.decimal == "."):
         return found[0]
