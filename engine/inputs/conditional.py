@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri, pdtr, pdtrc
 
 from limen.engine.core.arrays import Array
-from limen.engine.formula.expression import Expression
+from limen.engine.formula.expression import Apply, Expression
 from limen.engine.inputs.array_families import Law, law_of, truncation_of
 from limen.engine.inputs.discrete import DISCRETE_KEYS, scipy_discrete_family
 
@@ -59,14 +59,26 @@ class Conditional:
     given: Mapping[str, Any]
 
     @cached_property
-    def formulas(self) -> dict[str, Expression]:
-        """The parameters that are formulas."""
+    def written(self) -> dict[str, Expression]:
+        """The parameters that the user gave as formulas."""
         return {key: value for key, value in self.given.items() if isinstance(value, Expression)}
+
+    @cached_property
+    def formulas(self) -> dict[str, Expression]:
+        """The parameters that vary. Beside a mean that does, ``cov`` is 0 wherever the mean is 0."""
+        mean, cov = self.written.get("mean"), self.given.get("cov")
+        if isinstance(cov, int | float) and not isinstance(cov, bool) and 0 < cov < np.inf:
+            cov = Expression(str(cov), (float(cov),))
+        if mean is None or not isinstance(cov, Expression):
+            return self.written
+        steps = (*cov.steps, *mean.steps, 0.0, Apply("!=", 2), Apply("*", 2))
+        others = {key: formula for key, formula in self.written.items() if key != "cov"}
+        return others | {"cov": Expression(cov.text, steps)}
 
     @cached_property
     def parents(self) -> tuple[str, ...]:
         """The variables that it reads."""
-        return tuple(dict.fromkeys(name for formula in self.formulas.values() for name in formula.names))
+        return tuple(dict.fromkeys(name for formula in self.written.values() for name in formula.names))
 
     @property
     def discrete(self) -> bool:
@@ -106,7 +118,7 @@ class Conditional:
 
     def describe(self) -> dict[str, Any]:
         """Its table in a study file."""
-        texts = {key: formula.text for key, formula in self.formulas.items()}
+        texts = {key: formula.text for key, formula in self.written.items()}
         return {"distribution": self.family, **self.given, **texts}
 
 
