@@ -7,10 +7,12 @@ from limen.engine.diagnostics.jumps import jump_warnings
 from limen.engine.diagnostics.median import median_warnings
 from limen.engine.diagnostics.no_effect import no_effect_warnings
 from limen.engine.diagnostics.samples import samples_of, scales_of
+from limen.engine.diagnostics.steps import step_warnings
 from limen.engine.diagnostics.unread import unread_warnings
 from limen.engine.diagnostics.wording import warning
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.study import Study
+from limen.engine.study.variable_notes import data_warnings
 
 _MOST_MESSAGES = 20
 """More different texts than this differ by a number that the solver printed, and would bury the rest."""
@@ -22,13 +24,13 @@ def solver_warnings(study: Study, runs: Runs, pf: float | None = None) -> list[s
     ``runs`` is all that the run folder holds. ``pf`` is the method's estimate, which speaks for the
     median point where no run lies there.
     """
-    return [*unread_warnings(study), *run_warnings(study, runs, pf)]
+    return [*unread_warnings(study), *step_warnings(study), *run_warnings(study, runs, pf)]
 
 
 def run_warnings(
     study: Study, runs: Runs, pf: float | None = None, *, median: bool = True, effects: bool = True
 ) -> list[str]:
-    """Those of ``solver_warnings`` that come from the runs, with the same arguments.
+    """Those of ``solver_warnings`` that come from the runs and the data files, with the same arguments.
 
     ``median=False`` leaves the median point out, for a study whose limit states are no margins.
     ``effects=False`` leaves out the outputs that never move.
@@ -41,6 +43,7 @@ def run_warnings(
     scales, samples = scales_of(study), samples_of(study, good)
     top = [sample for sample in samples if sample.fidelity == study.top.name]
     return [
+        *data_warnings(study.variables, study.labels),
         *(median_warnings(study, top, scales, pf) if median else ()),
         *(no_effect_warnings(study, samples, scales) if effects else ()),
         *jump_warnings(study, samples, scales),

@@ -3,7 +3,9 @@
 import inspect
 
 from limen.engine.core.errors import nearest, quoted
+from limen.engine.diagnostics.steps import design_point_method
 from limen.engine.diagnostics.wording import listed
+from limen.engine.inputs.rosenblatt import RosenblattInputs
 from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.study import Study
@@ -33,10 +35,20 @@ def unread_warnings(study: Study) -> list[str]:
     unread.sort(key=lambda name: _folded(name) not in arguments)
     used = sorted({*read, *(name for f in study.fidelities for name in f.model.outputs or ())})
     hints = {name: _hint(name, defaults, used) for name in unread[:_MOST_SEARCHED]}
+    method = design_point_method(study)
+    joined = _joined_to_read(study) if method else set()
     found = [
+        f"Nothing reads the variable {quoted(name)}, so it has no effect on the true probability. But its "
+        f"copula bends the limit state in standard normal space, which can change the approximation of "
+        f"{method}. Put it last in the copula, or remove it. {hints.get(name, '')}".rstrip()
+        for name in unread
+        if name in joined
+    ]
+    unread = [name for name in unread if name not in joined]
+    found += [
         f"Nothing reads the variable {quoted(name)}, so it has no effect on the result. {hint}"
         for name, hint in hints.items()
-        if hint
+        if hint and name not in joined
     ]
     if rest := [name for name in unread if not hints.get(name)]:
         noun, pronoun = ("variable", "it has") if len(rest) == 1 else ("variables", "they have")
@@ -53,6 +65,20 @@ def unread_warnings(study: Study) -> list[str]:
             if name in read and name not in takes and len(name) > _SYMBOL_LENGTH and _folded(name) in spelt
         ]
     return found
+
+
+def _joined_to_read(study: Study) -> set[str]:
+    """The variables that come before one that is read in a copula, whose transform then depends on them."""
+    read, copulas = (
+        study.read_names,
+        study.inputs.copulas if isinstance(study.inputs, RosenblattInputs) else (),
+    )
+    return {
+        name
+        for copula in copulas
+        for place, name in enumerate(copula.variables)
+        if read.intersection(copula.variables[place + 1 :])
+    }
 
 
 def _folded(name: str) -> str:

@@ -30,8 +30,10 @@ def command(
     address: arguments.Address = None,
 ) -> None:
     """Check a study, and show each variable's moments and quantiles. No solver runs without --solver."""
+    from limen.engine.diagnostics.steps import step_warnings
+    from limen.engine.diagnostics.truncation import truncation_notes
     from limen.engine.diagnostics.unread import unread_warnings
-    from limen.engine.study.variable_notes import fit_notes
+    from limen.engine.study.variable_notes import data_warnings, fit_notes
     from limen.report.formatting import printable
 
     for option, value in {"--out": out, "--workers": workers, "--address": address}.items():
@@ -42,6 +44,7 @@ def command(
     data = loaded.describe() | {"variables": variables}
     parts, code = [f"{loaded.name} is valid.", loaded.labels.description, table, _facts(loaded)], 0
     parts = [*filter(None, parts), *fit_notes(loaded.variables, True), *fit_notes(loaded.variables, False)]
+    parts += truncation_notes(loaded.variables)
     if solver:
         from limen.api.solver_check import exit_code
         from limen.report.pilot_formatting import solver_check_summary
@@ -51,7 +54,11 @@ def command(
         parts.append(solver_check_summary(found, loaded.outputs))
         code = exit_code(found)
     else:
-        data["warnings"] = unread_warnings(loaded)
+        data["warnings"] = [
+            *unread_warnings(loaded),
+            *step_warnings(loaded),
+            *data_warnings(loaded.variables, loaded.labels),
+        ]
     if as_json:
         arguments.print_json(data)
     else:
