@@ -8,8 +8,9 @@ TYPED := build/typed/limen
 demo: $(READY)
 	$(BIN)/limen run ten_bar
 
+# The tests fill every core with processes, so more threads would only compete.
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
