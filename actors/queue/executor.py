@@ -143,15 +143,13 @@ class QueueExecutor:
         for job in list(self._out.values()):
             if job.submission is not None:
                 self._out.pop(job.task.name).record.retire(None, self._folder.inbox())
-        if self._out and self._tracker.cancelled:
-            return
-        if self._out:
+        if self._out and not self._tracker.cancelled:
             logging.getLogger("limen").warning(
                 "%d of the study's jobs may still be queued or running. Run it again to collect them, or end "
                 "them with: limen cancel %s",
                 len(self._out),
                 shlex.quote(str(self._folder.path)),
             )
-        elif not job_records(self._path.parent):
+        if not self._out and not job_records(self._path.parent):
             with suppress(OSError):
                 shutil.rmtree(self._path)

@@ -43,13 +43,21 @@ class Mixture:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points (count, d), and their weights φ/q."""
+        u = self.sample(rng, count)
+        return u, 1 / np.maximum(self.density_ratio(u), 1e-300)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """Points (count, d), without weights."""
         dimension = self.centres.shape[1]
         part = rng.choice(len(self.shares), count, p=self.shares / self.shares.sum())
-        u = self.centres[part] + self.scales[part, None] * rng.standard_normal((count, dimension))
-        radii = np.einsum("ij,ij->i", u, u)
+        return self.centres[part] + self.scales[part, None] * rng.standard_normal((count, dimension))
+
+    def density_ratio(self, u: Array) -> Array:
+        """q/φ (n,) at the points ``u`` (n, d)."""
+        dimension, radii = u.shape[1], np.einsum("ij,ij->i", u, u)
         distances = radii - 2 * self.centres @ u.T + np.sum(self.centres**2, axis=1)[:, None]
         logs = (radii - distances / self.scales[:, None] ** 2) / 2 - dimension * np.log(self.scales)[:, None]
-        return u, 1 / np.maximum(self.shares @ np.exp(np.clip(logs, -300, 300)), 1e-300)
+        return self.shares @ np.exp(np.clip(logs, -300, 300))
 
 
 def effective_size(weights: Array) -> float:

@@ -4,7 +4,7 @@ Each is a thin slab in standard normal space, which a normal mixture hardly ever
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -77,27 +77,19 @@ def draw_with_thin_values(
     density: Mixture, variables: Sequence[ThinValues], rng: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
     """Points (count, d) of ``density``, some with one variable moved to a thin value, and the weights φ/q."""
-    u, weights = density.draw(rng, count)
     if not variables:
-        return u, weights
+        return density.draw(rng, count)
+    u = density.sample(rng, count)
     share = _REDRAWN_SHARE / len(variables)
     chosen = (rng.random(count) / share).astype(int)
     for index, variable in enumerate(variables):
         if len(rows := np.flatnonzero(chosen == index)):
             u[rows] = variable.moved(u[rows], rng.random(len(rows)))
-    ratio = (1 - _REDRAWN_SHARE) * _density_ratio(density.centres, density, u)
+    ratio = (1 - _REDRAWN_SHARE) * density.density_ratio(u)
     for variable in variables:
         own = variable.density_ratio(u)
         rows = np.flatnonzero(own)
         centres, others = (np.delete(a, variable.column, axis=1) for a in (density.centres, u[rows]))
         with np.errstate(over="ignore"):
-            ratio[rows] += share * own[rows] * _density_ratio(centres, density, others)
+            ratio[rows] += share * own[rows] * replace(density, centres=centres).density_ratio(others)
     return u, 1 / np.maximum(ratio, _TINY)
-
-
-def _density_ratio(centres: Array, density: Mixture, u: Array) -> Array:
-    """q/φ (n,) at ``u`` (n, c), for the marginal of ``density`` over the c columns of ``centres`` (k, c)."""
-    radii, scales = np.einsum("ij,ij->i", u, u), density.scales[:, None]
-    distances = radii - 2 * centres @ u.T + np.sum(centres**2, axis=1)[:, None]
-    logs = (radii - distances / scales**2) / 2 - u.shape[1] * np.log(scales)
-    return density.shares @ np.exp(np.clip(logs, -300, 300))
