@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.method import UNASKED, Request
 from limen.engine.core.runs import CONTROL_RUN, LOST, Runs
 from limen.engine.models.evaluation import Task
+from limen.engine.models.seeds import SEED, first_seed
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 
@@ -160,11 +161,18 @@ class Backlog:
                     queue.appendleft(entry.part(slice(count, None)))
                     entry = entry.part(slice(count))
                 inputs = self._study.solver_columns(entry.request.points)
-                solver, controls = self._study.fingerprints[name], entry.request.controls
+                solver, controls = self._study.fingerprints[name], self._controls(entry.request)
                 task = Task(uuid.uuid4().hex[:16], name, solver, len(entry), inputs, controls, entry.attempt)
                 self.launches += 1
                 self._running[task.name] = replace(entry, launch=self.launches)
                 executor.submit(task)
+
+    def _controls(self, request: Request) -> Mapping[str, float]:
+        """The request's own, and a new seed for a solver that takes one."""
+        name = request.fidelity
+        if not (self._study.fidelity(name).stochastic and SEED in self._study.evaluator(name).controls):
+            return request.controls
+        return {**request.controls, SEED: first_seed(request.points, self._ledger.calls[name] + self.launches)}
 
     def _task_size(self, fidelity: str) -> int:
         if not (seconds := self._ledger.mean_seconds(fidelity)):

@@ -180,14 +180,14 @@ class DoubtedRuns:
 
 
 def doubted_runs(study: Study, stored: Runs) -> list[DoubtedRuns]:
-    """The groups among a folder's runs that a repeat can test. A manual solver's cannot be."""
+    """The groups among a folder's runs that a repeat can test. Manual and stochastic solvers have none."""
     foreign = stored.origin != ""
     if not foreign.any():
         return []
     usable, found = usable_runs(study, stored.take(foreign)), []
     for fidelity in study.fidelities:
         here = usable.take(usable.ok & (usable.fidelity == fidelity.name))
-        if isinstance(fidelity.model, Manual) or not len(here):
+        if isinstance(fidelity.model, Manual) or fidelity.stochastic or not len(here):
             continue
         current = stored.solver == study.fingerprints[fidelity.name]
         own = stored.take(~foreign & current & (stored.fidelity == fidelity.name) & (stored.state != LOST))

@@ -1,17 +1,19 @@
 """One fidelity of a solver, and what it needs to run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from limen.engine.core.errors import InputError
 from limen.engine.core.validation import Count, Positive, PositiveCount, Settings
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.models.python.function_solver import PythonSolver
+from limen.engine.models.seeds import SEED
 from limen.engine.models.solver import Solver
 from limen.engine.store.ledger import Pricing
-from limen.engine.study.mesh import SIZE, MeshTable
+from limen.engine.study.mesh import SIZE, MeshTable, default_controls, variables_taken
 from limen.engine.study.queue import QueueTable
 
 
@@ -43,6 +45,8 @@ class Fidelity(Settings):
         min_workers: The fewest workers that its pool shrinks to.
         max_workers: The most workers that its pool grows to, or the most jobs that it has out at once.
         queue: Submits each run as a job, by a table of the scheduler's ``kind`` and its ``options``.
+        stochastic: Whether its outputs vary from run to run. Each run then has a new ``seed``, which the
+            solver gets if it takes one.
     """
 
     name: str = Field(min_length=1)
@@ -59,6 +63,7 @@ class Fidelity(Settings):
     min_workers: Count = 0
     max_workers: PositiveCount | None = None
     queue: QueueTable = None
+    stochastic: bool = False
 
     @model_validator(mode="after")
     def _check_pool(self) -> "Fidelity":
@@ -82,6 +87,17 @@ class Fidelity(Settings):
         if self.cpus < 1:
             raise ValueError(f"cpus = {self.cpus:g} should be a whole number with a queue")
         return self
+
+    def takes(self, variables: Sequence[str]) -> tuple[tuple[str, ...], dict[str, float]]:
+        """Those of the ``variables`` that the solver reads, and the controls that it gets by default."""
+        controls = default_controls(self.mesh)
+        if not self.stochastic:
+            return variables_taken(self.model, self.mesh, variables), controls
+        if SEED in variables:
+            raise InputError(f"the name {SEED!r} is kept for a stochastic solver. Rename the variable.")
+        taken = variables_taken(self.model, self.mesh, [*variables, SEED])
+        seeded = {SEED: 1.0} if SEED in taken else {}
+        return tuple(name for name in taken if name != SEED), controls | seeded
 
     @property
     def pricing(self) -> Pricing:

@@ -6,6 +6,7 @@ import numpy as np
 
 from limen.engine.core.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.models.derivatives import orders
+from limen.engine.models.seeds import SEED
 from limen.engine.study.study import Study
 
 _MESH_AWARE_METHODS = ("auto", "mf-ak", "evofusion")
@@ -69,7 +70,8 @@ def _without_retried(runs: Runs, study: Study) -> Runs:
     level = np.zeros(len(runs))
     for index, fidelity in enumerate(study.fidelities):
         level[runs.fidelity == fidelity.name] = index
-    keys = np.column_stack([level, runs.requested_points(study.solver_inputs.names), *runs.controls.values()])
+    controls = [column for name, column in runs.controls.items() if name != SEED]
+    keys = np.column_stack([level, runs.requested_points(study.solver_inputs.names), *controls])
     _, last = np.unique(np.nan_to_num(keys[::-1]), axis=0, return_index=True)
     keep = runs.ok
     keep[len(runs) - 1 - last] = True
