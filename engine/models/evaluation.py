@@ -21,6 +21,7 @@ from limen.engine.models.python.calls import Caller
 from limen.engine.models.python.exits import exits_explained
 from limen.engine.models.python.shared_files import Sharing
 from limen.engine.models.python.subprocess_solver import SubprocessSolver
+from limen.engine.models.seeds import control_columns, controls_of_run
 from limen.engine.models.solver import (
     CannotRun,
     Program,
@@ -72,7 +73,7 @@ class Task:
             started=started,
             seconds=seconds,
             inputs=self.inputs,
-            controls={name: np.full(self.count, float(value)) for name, value in self.controls.items()},
+            controls=control_columns(self.controls, self.count),
             outputs=outputs,
         )
 
@@ -203,7 +204,10 @@ class Evaluator:
         outputs: dict[str, Array],
     ) -> None:
         """Fills in one row of ``runs``."""
-        values = {**{name: float(task.inputs[name][row]) for name in self.takes}, **task.controls}
+        values = {
+            **{name: float(task.inputs[name][row]) for name in self.takes},
+            **controls_of_run(task.controls, row),
+        }
         state, message = OK, ""
         returned: Mapping[str, float] = {}
         warnings: tuple[str, ...] = ()

@@ -8,16 +8,15 @@ from pydantic import Field, StrictBool
 
 from limen.engine.core.errors import InputError, advice, quoted
 from limen.engine.core.limits import check_limit
-from limen.engine.core.validation import Fraction, Positive, PositiveCount, Settings, finite_number, located
+from limen.engine.core.validation import Fraction, Positive, PositiveCount, Settings, located
 from limen.engine.formula.expression import Apply, Expression
 from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.study.design_variables import DesignVariable, read_design_variable
+from limen.engine.study.target import read_target
 
 _SIGNS = {">=": 1.0, ">": 1.0, "<=": -1.0, "<": -1.0}
-_HIGHEST_TARGET = 10.0
-"""β = 10 is a probability below 1e-23, so a higher target is surely a slip."""
 _MOST_VARIABLES = 200
 """Like the limits of ``core.limits``, it is far above real use."""
 
@@ -103,7 +102,5 @@ def _targets(given: Any, limit_states: Sequence[str]) -> dict[str, float]:
         key = f"target_beta.{name}" if isinstance(given, Mapping) else "target_beta"
         if name not in limit_states:
             raise InputError(f"{key}: there is no such limit state. {advice(name, limit_states)}")
-        targets[name] = finite_number(key, value)
-        if not 0 < targets[name] <= _HIGHEST_TARGET:
-            raise InputError(f"{key} = {quoted(value)} should be above 0, and at most {_HIGHEST_TARGET:g}.")
+        targets[name] = read_target(key, value)
     return targets

@@ -18,15 +18,16 @@ from limen.engine.inputs.partial import PartialInputs, solver_part
 from limen.engine.inputs.rosenblatt import RosenblattInputs
 from limen.engine.models.evaluation import Evaluator
 from limen.engine.models.fingerprint.parts import fingerprint_of
+from limen.engine.models.seeds import SEED
 from limen.engine.study.dependence import read_dependence
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
 from limen.engine.study.labels import read_labels
 from limen.engine.study.limit_states import LimitStates
-from limen.engine.study.mesh import default_controls, variables_taken
 from limen.engine.study.method_limits import check_method, check_monotone_inputs
 from limen.engine.study.method_options.table import read_method
 from limen.engine.study.monotonicity import read_monotonicity
+from limen.engine.study.target import read_target
 from limen.engine.study.variable_kinds import check_conditionals, definition_of, read_kinds, with_ancestors
 
 SYSTEMS = ("series", "parallel")
@@ -67,6 +68,7 @@ class Study:
         name: What results and the report call the study.
         description: What the study is about, for the report.
         outputs: The ``unit`` and ``description`` of each output that has them.
+        target_beta: The reliability index to reach. The result then says whether it is met.
 
     Raises:
         InputError: If an argument is wrong, or two do not fit together.
@@ -91,12 +93,14 @@ class Study:
         name: str = "study",
         description: str = "",
         outputs: Mapping[str, Mapping[str, str]] | None = None,
+        target_beta: float | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name = {quoted(name)} should be text.")
         self.name = name
         check_choice("solver_failure", solver_failure, CRASH_POLICIES)
         self.solver_failure = solver_failure
+        self.target_beta = None if target_beta is None else read_target("target_beta", target_beta)
         variables, self.labels = read_labels(variables, outputs, description)
         kinds, order = read_kinds(variables)
         self.constants = {k: float(v) for k, v in kinds.items() if isinstance(v, float)}
@@ -112,13 +116,14 @@ class Study:
         }
 
         self.fidelities = _read_fidelities(model, fidelities)
-        self._takes = {}
+        self._takes, self._controls = {}, {}
         self.fingerprints = {}
         for fidelity in self.fidelities:
             with located(f"fidelity {fidelity.name!r}"):
-                takes = variables_taken(fidelity.model, fidelity.mesh, list(self.variables))
-                self._takes[fidelity.name] = takes
-                self.fingerprints[fidelity.name] = fingerprint_of(fidelity.model, takes)
+                takes, controls = fidelity.takes(list(self.variables))
+                self._takes[fidelity.name], self._controls[fidelity.name] = takes, controls
+                seeded = controls.keys() & {SEED}
+                self.fingerprints[fidelity.name] = fingerprint_of(fidelity.model, (*takes, *seeded))
         taken = {name for names in self._takes.values() for name in names}
         self.solver_names = tuple(name for name in self.variables if name in taken)
         """Every variable that some fidelity takes, constants too."""
@@ -171,7 +176,7 @@ class Study:
             self._takes[fidelity],
             self.outputs,
             level.timeout,
-            controls=default_controls(level.mesh),
+            controls=self._controls[fidelity],
         )
 
     def solver_points(self, x: Array) -> Array:
@@ -223,6 +228,7 @@ class Study:
         return {
             "name": self.name,
             **self.labels.describe(),
+            **({} if self.target_beta is None else {"target_beta": self.target_beta}),
             "variables": self.labels.labelled({k: _described(v) for k, v in self.variables.items()}),
             **self.dependence.describe(),
             "fidelities": [fidelity.describe() for fidelity in self.fidelities],

@@ -31,14 +31,18 @@ _CLASS_NAMES = {
     "SweepData": "Sweep",
     **dict.fromkeys(("AkMcsOptions", "AutoOptions", "BoundsOptions", "EvofusionOptions"), "Options"),
     **dict.fromkeys(("FixedOptions", "KrigingOptions", "NetworkOptions", "PMprOptions"), "Options"),
+    "MfAkOptions": "Options",
     **dict.fromkeys(("ImportanceOptions", "MonteCarloOptions", "SormOptions", "SubsetOptions"), "Options"),
 }
 """The former name of each class that was renamed, or split off from another."""
 _LATER_SETTINGS: dict[str, dict[str, object]] = {
     "Distribution": {"constant": None, "fit": None},
     "External": {"_background": "auto"},
+    "Fidelity": {"stochastic": False},
+    "MeshPaperOptions": {"as_published": False, "stop": "error"},
     "Output": {"decimal": None},
-    "Study": {"components": {}},
+    "PublishedOptions": {"as_published": False, "network": "residual"},
+    "Study": {"target_beta": None, "components": {}},
 }
 """Attributes that came later, with their defaults. Each counts only where it has another value."""
 _DERIVED = {
@@ -46,9 +50,9 @@ _DERIVED = {
     "External": {"_deck"},
     "Fidelity": {"queue"},
     "Inputs": {"discrete", "one_to_one"},
-    "MethodOptions": {"outage_wait"},
+    **{name: {"outage_wait"} for name in ("MeshPaperOptions", "MethodOptions", "PublishedOptions")},
     "PythonSolver": {"_spellings"},
-    "Study": {"labels"},
+    "Study": {"_controls", "labels"},
     "Template": {"_line_ends", "_pieces", "fields", "other_braces"},
 }
 """Attributes that came later, and either follow from the others or cannot change a solver's outputs."""
