@@ -1,0 +1,100 @@
+"""Failure in any period of a service life, from samples of failure in one.
+
+A point is one structure in one period, and each period is as likely as the next. If that structure fails in
+K of its N periods, K such points stand for one failed life. So
+
+    P(failure in any period) = N E[1(the point fails)/K],
+
+where K is counted with the renewed variables drawn afresh for the other periods. This is the estimator for a
+union of events of Owen, Maximov and Chertkov (2019). A learner sees the expectation, without the factor N.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from limen.engine.core.arrays import Array
+from limen.engine.inputs.joint import Inputs
+from limen.engine.study.life import Clock, Life
+from limen.engine.study.limit_states import GIVEN, LimitStates
+
+_POINTS_AT_ONCE = 25_000
+"""Predicted in one call. More take memory, and fewer pay for the call more often."""
+
+
+class MeanMargin(Protocol):
+    """What is needed here of a ``Margin``."""
+
+    @property
+    def limit_states(self) -> LimitStates:
+        """The limit states, and how they form a system."""
+
+    def each_mean(self, u: Array) -> Array:
+        """Each limit state's margin (k, m) at points (m, d)."""
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Where a life's variables lie in the study's standard space.
+
+    Attributes:
+        count: The number of periods, N.
+        clock: The clock and its column, if there is one.
+        renewed: The columns that are drawn afresh in each period.
+    """
+
+    count: int
+    clock: tuple[Clock, int] | None
+    renewed: list[int]
+
+    @classmethod
+    def of(cls, life: Life | None, inputs: Inputs) -> "Periods | None":
+        """None unless there is a life of several periods."""
+        if life is None or life.periods == 1:
+            return None
+        clocks = [(m, i) for i, m in enumerate(inputs.marginals.values()) if isinstance(m, Clock)]
+        # A random field has a column for each of its terms, such as soil#0.
+        renewed = [i for i, name in enumerate(inputs.names) if name.partition("#")[0] in life.renewed]
+        return cls(life.periods, clocks[0] if clocks else None, renewed)
+
+    def moved(self, u: Array, period: int | Array) -> Array:
+        """A copy of the points ``u`` (m, d) in this ``period``, or each in its own (m,), counted from 0."""
+        u = u.copy()
+        if self.clock is not None:
+            u[:, self.clock[1]] = self.clock[0].scores[period]
+        return u
+
+    def period_of(self, u: Array) -> Array:
+        """The period (m,) of each point (m, d), counted from 0. Without a clock it is the first."""
+        if self.clock is None:
+            return np.zeros(len(u), dtype=int)
+        return self.clock[0].from_standard(u[:, self.clock[1]]).astype(int) - 1
+
+    def as_bad(self, margin: MeanMargin, u: Array, own: Array, rng: np.random.Generator) -> Array:
+        """Whether (N, m) each structure fails in each period, for points (m, d) in periods ``own`` (m,).
+
+        A safe point is counted as if the limit state were moved to meet it: its own period fails, and so does
+        any other with a smaller margin. That is the count that holds if the surrogate has its sign wrong.
+        """
+        combine = margin.limit_states.combine
+        level = np.maximum(combine(margin.each_mean(u)), 0)
+        found = np.empty((self.count, len(u)), dtype=bool)
+        step = max(_POINTS_AT_ONCE // len(u), 1)
+        for start in range(0, self.count, step):
+            periods = np.arange(start, min(start + step, self.count))
+            others = self.moved(np.tile(u, (len(periods), 1)), np.repeat(periods, len(u)))
+            others[:, self.renewed] = rng.standard_normal((len(others), len(self.renewed)))
+            found[periods] = combine(margin.each_mean(others)).reshape(len(periods), -1) <= level
+        found[own, np.arange(len(u))] = True
+        return found
+
+    def weights(self, margin: MeanMargin, u: Array, weights: Array, rows: Array) -> Array:
+        """The importance ``weights`` (m,) of points (m, d), over K where the mask ``rows`` (m,) is set."""
+        if not rows.any() or set(margin.limit_states.expressions) == {GIVEN}:
+            return weights
+        # Seeded by the points, so that a block gives the same weights on any worker.
+        rng = np.random.default_rng(np.ascontiguousarray(u[0]).view(np.uint64))
+        weights = weights.copy()
+        weights[rows] /= self.as_bad(margin, u[rows], self.period_of(u[rows]), rng).sum(axis=0)
+        return weights

@@ -1,0 +1,67 @@
+"""Which methods can answer a study that has a condition or a service life."""
+
+from typing import TYPE_CHECKING
+
+from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.validation import located
+
+if TYPE_CHECKING:
+    from limen.engine.study.study import Study
+
+_METHODS = {
+    "given": ("auto", "ak-mcs", "p-mpr", "kriging", "monte-carlo", "importance", "subset"),
+    "[life]": ("auto",),
+}
+"""The methods that serve each key."""
+
+
+def require_plain(study: "Study", who: str, instead: str) -> None:
+    """Refuses a study with ``given`` or ``[life]``, since ``who`` would answer as if it had neither."""
+    for key in _keys(study):
+        raise InputError(f"{who} cannot serve a study with {key}. {instead}")
+
+
+def check_question(study: "Study") -> None:
+    """Refuses a condition or a life that does not fit the rest of the study."""
+    options = study.method
+    for key in _keys(study):
+        if options.name not in _METHODS[key]:
+            raise InputError(
+                f"method: {options.name} cannot serve a study with {key}. Use {' or '.join(_METHODS[key])}."
+            )
+    if study.design is not None:
+        require_plain(study, "[design]", "Sweep the design variable instead.")
+    if study.monotone:
+        require_plain(study, "[monotone]", "Remove it to get the probability without guaranteed bounds.")
+    if study.given is not None:
+        _check_condition(study)
+    if study.life is not None:
+        with located("life"):
+            _check_life(study)
+
+
+def _keys(study: "Study") -> list[str]:
+    return [key for key, value in (("given", study.given), ("[life]", study.life)) if value is not None]
+
+
+def _check_condition(study: "Study") -> None:
+    assert study.given is not None
+    text, names = quoted(study.given.text), study.given.margin.names
+    outputs = [name for name in names if name in study.outputs]
+    read = [*names, *(study.solver_names if outputs else ())]
+    if study.life is not None and (changing := study.life.changes(study.variables, read)):
+        raise InputError(
+            f"given = {text} depends on {changing[0]}{' through the solver' if outputs else ''}, so it does "
+            "not say in which period it held. With [life], it may read only what lasts."
+        )
+    if all(name in study.constants for name in names):
+        raise InputError(f"given = {text} reads nothing that is random.")
+
+
+def _check_life(study: "Study") -> None:
+    assert study.life is not None
+    joined = [pair for pair, r in study.correlation.items() if r]
+    study.life.check(study.variables, [*joined, *(copula.variables for copula in study.dependence.copulas)])
+    read = study.read_names
+    if not study.life.changes(study.variables, read) and study.life.periods > 1:
+        raise InputError("neither a solver nor a limit state reads the clock or what is renewed.")
