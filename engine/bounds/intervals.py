@@ -170,11 +170,13 @@ def margin_interval(states: LimitStates, values: Mapping[str, Any]) -> Interval:
     """Bounds on the system's margin, by interval arithmetic.
 
     Args:
-        states: The limit states. A series system takes their least margin, and a parallel one the greatest.
+        states: The limit states. The system's margin rises with each of theirs, so it maps ends to ends.
         values: A number, an array or an ``Interval`` for each name that they read.
 
     Returns:
         An interval with the shape that the values broadcast to.
     """
     each = [_interval(expression(values, INTERVAL_OPERATIONS)) for expression in states.expressions.values()]
-    return _endwise(np.maximum if states.parallel else np.minimum)(*each)
+    return Interval(
+        *(states.combine(np.array(np.broadcast_arrays(*ends))) for ends in zip(*each, strict=True))
+    )
