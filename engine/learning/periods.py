@@ -16,6 +16,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.study.life import Clock, Life
 from limen.engine.study.limit_states import GIVEN, LimitStates
 
@@ -54,8 +55,7 @@ class Periods:
         if life is None or life.periods == 1:
             return None
         clocks = [(m, i) for i, m in enumerate(inputs.marginals.values()) if isinstance(m, Clock)]
-        # A random field has a column for each of its terms, such as soil#0.
-        renewed = [i for i, name in enumerate(inputs.names) if name.partition("#")[0] in life.renewed]
+        renewed = [i for i, name in enumerate(inputs.names) if (field_of_term(name) or name) in life.renewed]
         return cls(life.periods, clocks[0] if clocks else None, renewed)
 
     def moved(self, u: Array, period: int | Array) -> Array:

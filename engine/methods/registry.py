@@ -4,6 +4,7 @@ import importlib
 from types import ModuleType
 
 from limen.engine.core.method import Method
+from limen.engine.methods.conditioning import joint_study
 from limen.engine.methods.context import Context
 from limen.engine.study.study import Study
 
@@ -15,5 +16,6 @@ def preset(name: str) -> ModuleType:
 
 def build_method(study: Study, context: Context) -> Method:
     """The study's method, which has been told of no run yet."""
+    study = joint_study(study)
     method: Method = preset(study.method.name).build(study, study.method, context)
     return method

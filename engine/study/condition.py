@@ -54,7 +54,7 @@ def read_condition(text: object, exact: Collection[str]) -> Condition | None:
     with located(f"given = {quoted(text)}"):
         limits.check_limit(len(text), limits.FORMULA_CHARACTERS, "characters")
         limits.check_limit(max(_depths(text), default=0), limits.FORMULA_DEPTH, "levels of brackets")
-        return Condition(text, parse_expression(_margin(text, exact)))
+        return Condition(text, parse_expression(_margin(text, exact), arrays=True))
 
 
 def _margin(text: str, exact: Collection[str]) -> str:
@@ -64,7 +64,7 @@ def _margin(text: str, exact: Collection[str]) -> str:
     for word, function in (("or", "min"), ("and", "max")):
         if len(parts := _split(text, rf"(?i)\b{word}\b")) > 1:
             return f"{function}({', '.join(_margin(part, exact) for part in parts)})"
-    comparison = parse_expression(text)
+    comparison = parse_expression(text, arrays=True)
     if comparison.last_operation not in COMPARISONS:
         raise InputError(f"{quoted(text)} should be a comparison, as in 'capacity > 125'.")
     left, symbol, right = _split(text, _COMPARISON)

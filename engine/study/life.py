@@ -16,6 +16,7 @@ from limen.engine.core.validation import PositiveCount, Settings, located
 from limen.engine.inputs.conditional import Derived
 from limen.engine.inputs.discrete import Discrete
 from limen.engine.inputs.marginal import Marginal
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.study.variable_kinds import definition_of, with_ancestors
 from limen.engine.study.variables import unquoted
 
@@ -64,7 +65,7 @@ class Life:
 
     def changes(self, variables: Mapping[str, Any], names: Iterable[str]) -> list[str]:
         """The clock and those renewed variables that ``names`` are, or follow from."""
-        found = with_ancestors(variables, names)
+        found = with_ancestors(variables, [field_of_term(name) or name for name in names])
         return [name for name in (self.clock, *self.renewed) if name is not None and name in found]
 
     def check(self, variables: Mapping[str, Marginal | float], joined: Iterable[Iterable[str]]) -> None:
