@@ -118,6 +118,8 @@ moved.install()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("limen")
     # Every worker imports this package, and should not pay for the parts that it never uses.
     for module, names in _HOMES.items():
         if name in names.split():

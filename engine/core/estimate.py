@@ -15,6 +15,7 @@ class Estimate:
         converged: Whether the method has met its stopping rule.
         reason: Why the method stopped.
         details: Plain data that belongs to one method.
+        crash_share: The share of a sampled ``pf`` that lies where the solver crashed.
     """
 
     pf: float | None = None
@@ -22,3 +23,4 @@ class Estimate:
     converged: bool = False
     reason: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
+    crash_share: float | None = None

@@ -1,6 +1,6 @@
 """What passes between a method and the coordinator: requests for runs, and the outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -43,6 +43,14 @@ class Outcome:
     posteriors: Mapping[str, FullPosterior] = field(default_factory=dict)
     fitted_runs: Runs | None = None
     """The runs that the posteriors' ``leave_one_out`` predicts, in its order."""
+    importance: Mapping[str, float] | None = None
+    """Der Kiureghian's importance vector, with its signs. A result gives its squares."""
+    modes: tuple[Mapping[str, Any], ...] | None = None
+    crash_share: float | None = None
+    """The share of pf that lies in a region of crashes, as read off a surrogate."""
+    life: Sequence[Mapping[str, Any]] | None = None
+    margins: tuple[Any, ...] = ()
+    """A learner's last ``Margin`` of the system in each crash case, to which other questions can be put."""
 
 
 class Method(Protocol):

@@ -94,7 +94,7 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
         if last is not None:
             last_u, last_gradient, last_multiplier = last
             change = u - last_u + last_multiplier * (slope.gradient - last_gradient)
-            curvature = _bfgs_update(curvature, u - last_u, change)
+            curvature = bfgs_update(curvature, u - last_u, change)
         inward, along = np.linalg.solve(curvature, np.column_stack([u, slope.gradient])).T
         multiplier = (g - slope.gradient @ inward) / (slope.gradient @ along)
         step, penalty = -inward - multiplier * along, 2 * max(abs(multiplier), radius / size)
@@ -134,8 +134,8 @@ def _line_search(point: DesignPoint, step: Array, penalty: float) -> Search[tupl
     return None
 
 
-def _bfgs_update(curvature: Array, step: Array, change: Array) -> Array:
-    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+def bfgs_update(curvature: Array, step: Array, change: Array) -> Array:
+    """BFGS with Powell's damping, which keeps the matrix (d, d) positive definite."""
     pushed = curvature @ step
     expected, seen = step @ pushed, step @ change
     if seen < 0.2 * expected:

@@ -9,7 +9,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
 from limen.engine.estimators.mixture import defensive_mixture, find_modes
 from limen.engine.estimators.monte_carlo import monte_carlo
-from limen.engine.estimators.protocol import MOST_BATCH_VALUES, Query, Search, sampled_estimate
+from limen.engine.estimators.protocol import CRASHED, MOST_BATCH_VALUES, Query, Search, sampled_estimate
 from limen.engine.estimators.subset import none_found, run_subset_levels
 
 _REMEMBERED = 20_000
@@ -48,7 +48,7 @@ def importance_sampling(
     estimate = replace(sampled_estimate(pilot.pf, 1.5 * pilot.cov, pilot.unknown, tolerance), converged=False)
     points: Array = np.empty((0, dimension))
     weights: Array = np.empty(0)
-    sums, count, adapted = np.zeros(3), 0, False
+    sums, count, adapted = np.zeros(4), 0, False
     size = max(2 * size, _LEAST_POINTS_PER_VARIABLE * dimension)
     while (size := min(size, most - spent)) > 0:
         u, w = defensive_mixture(modes).draw(rng, size)
@@ -62,12 +62,13 @@ def importance_sampling(
             adapted = True
             continue
         count += size
-        sums += w[failed].sum(), w[failed] @ w[failed], w[np.isnan(g)].sum()
-        pf, second, unknown = sums / count
+        sums += w[failed].sum(), w[failed] @ w[failed], w[np.isnan(g)].sum(), w[g == CRASHED].sum()
+        pf, second, unknown, crashed = sums / count
         cov = math.sqrt(max(second / pf**2 - 1, 0) / count) if pf else 1.0
         if pf:
             found = sampled_estimate(pf, cov, unknown, tolerance)
-            estimate = replace(found, details={"cov": cov, "modes": len(modes.shares)})
+            details = {"cov": cov, "modes": len(modes.shares)}
+            estimate = replace(found, details=details, crash_share=crashed / pf)
             if estimate.converged or 2 * cov <= 0.9 * tolerance:
                 return estimate
         size = int(

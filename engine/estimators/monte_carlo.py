@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from limen.engine.core.estimate import Estimate
-from limen.engine.estimators.protocol import NO_FAILURE, Z95, Query, Search, sampling_reason
+from limen.engine.estimators.protocol import CRASHED, NO_FAILURE, Z95, Query, Search, sampling_reason
 
 _FIRST_BATCH = 200
 """Small, since a large probability needs few points. Later batches at most double the count."""
@@ -35,14 +35,16 @@ def binomial_estimate(failed: int, unknown: int, count: int, tolerance: float) -
 
 def monte_carlo(dimension: int, rng: np.random.Generator, tolerance: float, most: int) -> Search[Estimate]:
     """Sample until the interval's relative half-width is within ``tolerance``, or ``most`` are spent."""
-    count = failed = unknown = 0
+    count = failed = unknown = crashed = 0
     estimate, size = Estimate(), _FIRST_BATCH
     while count < most:
         margins = yield Query(rng.standard_normal((min(size, most - count), dimension)), estimate)
         count += len(margins)
         failed += int(np.sum(margins <= 0))
         unknown += int(np.isnan(margins).sum())
+        crashed += int(np.sum(margins == CRASHED))
         estimate = binomial_estimate(failed, unknown, count, tolerance)
+        estimate = replace(estimate, crash_share=crashed / failed if failed else None)
         if estimate.converged:
             return estimate
         if (

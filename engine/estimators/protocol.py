@@ -14,6 +14,8 @@ Z95 = 1.959963984540054
 """Φ⁻¹(0.975), the half-width of a normal 95% interval in standard deviations."""
 MOST_BATCH_VALUES = 4e6
 """The coordinates in one round of importance sampling or one subset level, which then take 32 MB."""
+CRASHED = -math.inf
+"""The margin of a run that crashed, where a crash counts as a failure."""
 NO_FAILURE = "no failure was found, so the interval is an upper bound"
 """The stop reason of a sampler that found no failed point."""
 
@@ -80,3 +82,8 @@ def reduced(
                 query = search.send(reply if reduce is None else reduce(reply))
         except StopIteration as end:
             return end.value
+
+
+def margin_row(index: int | list[int]) -> Callable[[Array], Array]:
+    """A function that takes the margins (limit states, n) to those of one limit state, or of some."""
+    return lambda margins: margins[index]

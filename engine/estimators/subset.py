@@ -12,6 +12,7 @@ from limen.engine.core.keywords import Sampler
 from limen.engine.estimators.chains import run_chains
 from limen.engine.estimators.monte_carlo import binomial_interval
 from limen.engine.estimators.protocol import (
+    CRASHED,
     MOST_BATCH_VALUES,
     NO_FAILURE,
     Query,
@@ -45,6 +46,8 @@ class SubsetLevels:
     size: int
     unknown: float
     """The probability of the points that gave no margin."""
+    crashed: float
+    """The part of ``pf`` at which the solver crashed."""
 
 
 def _inside(threshold: float, radius: float, u: Array, g: Array) -> Array:
@@ -106,6 +109,7 @@ def run_subset_levels(
         levels=levels,
         size=size,
         unknown=unknown,
+        crashed=probability * float(np.mean(g == CRASHED)),
     )
 
 
@@ -138,14 +142,14 @@ def subset_simulation(
         pf = float(shares @ [one.pf for one in passes])
         if pf == 0:
             return none_found(last)
+        crash_share = float(shares @ [one.crashed for one in passes]) / pf
         if pf >= 1 - 1e-12:
-            return Estimate(
-                1.0, binomial_interval(last.size, last.size), converged=True, reason="every point failed"
-            )
+            interval = binomial_interval(last.size, last.size)
+            return Estimate(1.0, interval, True, "every point failed", crash_share=crash_share)
         au_beck_cov = np.linalg.norm(shares * [one.cov for one in passes])
         family_cov = np.linalg.norm(shares * [one.family_cov for one in passes])
         cov = float(max(au_beck_cov, family_cov))
-        estimate = sampled_estimate(pf, cov, last.unknown, tolerance)
+        estimate = replace(sampled_estimate(pf, cov, last.unknown, tolerance), crash_share=crash_share)
         estimate = replace(estimate, details={"cov": cov, "au_beck_cov": au_beck_cov, "levels": last.levels})
         if estimate.converged or 2 * cov <= tolerance * 0.9:
             return estimate

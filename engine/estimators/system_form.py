@@ -2,9 +2,12 @@
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from limen.engine.core.arrays import Array
+
+_SHARE_SAMPLES = 20_000
+"""For each plane. They leave a share an error below 1%."""
 
 
 def parallel_system_pf(alphas: Array, betas: Array) -> float:
@@ -28,3 +31,20 @@ def series_system_pf(alphas: Array, betas: Array) -> float:
         signs = np.r_[-np.ones(count - 1), 1.0]
         total += parallel_system_pf(alphas[order[:count]] * signs[:, None], betas[order[:count]] * signs)
     return min(total, 1.0)
+
+
+def series_shares(alphas: Array, betas: Array) -> Array:
+    """Each plane's share (k,) of a series system's probability. An overlap goes to the plane most exceeded.
+
+    Plane k has the points with αₖ·u - βₖ ≥ 0 and ≥ αⱼ·u - βⱼ. That is sampled given that plane k fails, so
+    a small share keeps its digits.
+    """
+    rng, masses = np.random.default_rng(0), ndtr(-betas)
+    variances, axes = np.linalg.eigh(alphas @ alphas.T)
+    normals = axes * np.sqrt(np.maximum(variances, 0))
+    for k in range(len(betas) if len(betas) > 1 else 0):
+        u = rng.standard_normal((_SHARE_SAMPLES, len(betas)))
+        along = -ndtri(masses[k] * (np.arange(_SHARE_SAMPLES) + 0.5) / _SHARE_SAMPLES)
+        u += np.outer(along - u @ normals[k], normals[k])
+        masses[k] *= np.mean(np.argmax(u @ normals.T - betas, axis=1) == k)
+    return masses / max(masses.sum(), 1e-300)

@@ -38,12 +38,8 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
         variable whose moments do not exist or cannot be moved, as with a discrete, conditional or derived
         one, and for a variable that a discrete one depends on, since the integral leaves out jumps.
     """
-    if isinstance(inputs, RosenblattInputs):
-        scores, unknown = inputs.scores_of(points), _without_derivatives(inputs)
-        by_score = _by_score(inputs, scores, fluxes)
-    else:
-        scores, unknown = points @ inputs.factor.T, set()
-        by_score = solve_triangular(inputs.factor.T, fluxes.T, lower=False)
+    scores, by_score = inputs.scores_of(points), along_scores(inputs, points, fluxes)
+    unknown = _without_derivatives(inputs) if isinstance(inputs, RosenblattInputs) else set()
     rows = [
         ([math.nan] * 2,) * 2 if name in unknown else _moment_derivatives(m, scores[:, i], by_score[i])
         for i, (name, m) in enumerate(inputs.marginals.items())
@@ -69,9 +65,11 @@ def _without_derivatives(inputs: RosenblattInputs) -> set[str]:
     }
 
 
-def _by_score(inputs: Inputs, scores: Array, fluxes: Array) -> Array:
-    """The fluxes (d, m) along each normal score: their product with ∂u/∂z, by central differences."""
-    steps = _SCORE_STEP * np.eye(inputs.dimension)
+def along_scores(inputs: Inputs, points: Array, fluxes: Array) -> Array:
+    """Gradients (m, d) at ``points`` in standard space, as (d, m) by each normal score: times ∂u/∂z."""
+    if not (isinstance(inputs, RosenblattInputs) and inputs.copulas):
+        return fluxes.T if inputs.independent else solve_triangular(inputs.factor.T, fluxes.T, lower=False)
+    scores, steps = inputs.scores_of(points), _SCORE_STEP * np.eye(inputs.dimension)
     moves = (inputs.standard_of(scores + step) - inputs.standard_of(scores - step) for step in steps)
     return np.array([np.sum(fluxes * move, axis=1) for move in moves]) / (2 * _SCORE_STEP)
 

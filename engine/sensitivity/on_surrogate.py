@@ -1,21 +1,21 @@
-"""The design point and the sensitivities, read off a fitted surrogate."""
+"""The design point, the failure modes and the sensitivities, read off a fitted surrogate."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from limen.engine.core.arrays import Array
-from limen.engine.estimators.differences import CentralDifferences
-from limen.engine.estimators.form import find_design_point
 from limen.engine.estimators.mixture import Mixture, defensive_mixture, find_modes
 from limen.engine.estimators.protocol import drive
 from limen.engine.estimators.subset import run_subset_levels
 from limen.engine.inputs.joint import Inputs
+from limen.engine.learning.crashes import WithCrashes
 from limen.engine.learning.margin import Margin
+from limen.engine.sensitivity.design_point import named_mode, named_point
+from limen.engine.sensitivity.failure_modes import Function, System, failure_modes
 from limen.engine.sensitivity.moments import sensitivities
 from limen.engine.sensitivity.ranks import rank_correlations
-from limen.engine.study.limit_states import SystemMargin
+from limen.engine.study.limit_states import GIVEN, SystemMargin
 
 _SAMPLES = 30_000
 """Importance samples of the surrogate. Only those in the band give sensitivities, so many are needed."""
@@ -28,38 +28,30 @@ _RANK_SAMPLES = 5000
 _BAND = 0.15
 """δ(g) becomes a band that holds this share of the far side's probability. Wider is biased, thinner noisy."""
 
-Function = Callable[[Array], Array]
-"""Gives a margin (m,) at points (m, d) in standard normal space."""
-
-
-def named_point(inputs: Inputs, u: Array, alpha: Array) -> dict[str, Any]:
-    """The outcome's ``design_point`` and ``alpha`` by variable, from arrays (d,) in standard space."""
-    x = inputs.to_physical(u[None])[0]
-    return {
-        "design_point": dict(zip(inputs.names, x.tolist(), strict=True)),
-        "alpha": dict(zip(inputs.names, (alpha + 0.0).tolist(), strict=True)),  # Adding 0 turns -0 into 0.
-    }
-
 
 def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator) -> dict[str, Any]:
     """The design point and the sensitivities of ``pf``, by importance sampling of the surrogate's mean.
 
     Returns:
-        Those of the outcome's ``design_point``, ``alpha`` and ``sensitivities`` that exist: none, if the
-        surrogate has no limit state within reach.
+        Those of the outcome's ``design_point``, ``alpha``, ``importance``, ``modes``, ``crash_share`` and
+        ``sensitivities`` that exist. A surrogate with no limit state within reach has a crash share at most.
     """
     inputs, system = margin.inputs, SystemMargin(margin.limit_states)
     # The first call fixes the scales by which the system compares its limit states.
-    system(margin.each_mean(rng.standard_normal((200, inputs.dimension))))
+    system(typical := margin.each_mean(rng.standard_normal((200, inputs.dimension))))
     sign = 1.0 if system(margin.each_mean(np.zeros((1, inputs.dimension))))[0] > 0 else -1.0
 
     def far_side(u: Array) -> Array:
         """Negative on the side of the limit state away from the origin."""
         return sign * system(margin.each_mean(u))
 
+    fields: dict[str, Any] = {}
+    if sign < 0 and isinstance(margin.limit_states, WithCrashes):
+        margins = margin.each_mean(rng.standard_normal((_RANK_SAMPLES, inputs.dimension)))
+        fields["crash_share"] = float(_crashed(margin, margins).sum() / max(np.sum(system(margins) <= 0), 1))
     pilot = drive(run_subset_levels(inputs.dimension, rng, 600, length=5), far_side)
     if not pilot.pf or not 0 < pf < 1:
-        return {}
+        return fields
     density = defensive_mixture(find_modes(pilot.points, np.ones(len(pilot.points)), correlated=4))
     u, weights = density.draw(rng, _SAMPLES // 6)
     if (across := far_side(u) <= 0).any():
@@ -67,11 +59,12 @@ def surrogate_sensitivities(margin: Margin, pf: float, rng: np.random.Generator)
     u, weights = (density if pilot.levels > 1 else Mixture.standard(inputs.dimension)).draw(rng, _SAMPLES)
     g = far_side(u)
     if not (across := g <= 0).any():
-        return {}
-    nearest = _design_point(far_side, u[across], weights[across])
-    if inputs.discrete:
-        nearest = _with_discrete_held(far_side, nearest, list(inputs.discrete.values()))
-    fields = named_point(inputs, nearest, sign * nearest / max(float(np.linalg.norm(nearest)), 1e-300))
+        return fields
+    if sign > 0:
+        spreads = np.maximum(np.std(typical, axis=1, keepdims=True), 1e-100)
+        fields = _modes(margin, u[across], weights[across], spreads)
+    else:
+        fields |= _nearest_survival(far_side, inputs, u[across], weights[across])
 
     width = float(np.quantile(-g[across], _BAND, weights=weights[across], method="inverted_cdf"))
     if width > 0:
@@ -91,29 +84,35 @@ def _gradients(function: Function, u: Array) -> Array:
     return np.column_stack(differences) / (2 * _GRADIENT_STEP)
 
 
-def _design_point(far_side: Function, across: Array, weights: Array) -> Array:
-    """FORM from the nearest sample and the leading modes. At a kink, that sample's ray has to serve."""
-    sample = across[np.argmin(np.sum(across**2, axis=1))]
-    shares = np.linspace(0, 1, 501)[1:]
-    found = [sample * shares[np.argmax(far_side(np.outer(shares, sample)) <= 0)]]
-    modes = find_modes(across, weights)
-    for start in (found[0], *modes.centres[np.argsort(-modes.shares)[:2]]):
-        point = drive(find_design_point(start, CentralDifferences(), 25), far_side)
-        if not isinstance(point, str):
-            found.append(point.u)
-    return min(found, key=lambda u: float(u @ u))
+def _modes(margin: Margin, u: Array, weights: Array, spreads: Array) -> dict[str, Any]:
+    """The modes among failed samples, the nearest one's design point, and the crashes' share."""
+    inputs, names = margin.inputs, list(margin.limit_states.expressions)
+    depths = margin.each_mean(u) / spreads
+    crashed = _crashed(margin, depths)
+    # Where the solver crashes its outputs are guesses, so the crash alone is the cause.
+    depths[:-1, crashed] = np.inf
+    system = System(margin.each_mean, margin.limit_states.combine, list(inputs.discrete.values()))
+    found = failure_modes(system, u, weights, depths)
+    modes = []
+    for mode in found:
+        failing = [names[row] for row in mode.rows if row < len(names) and names[row] != GIVEN]
+        modes.append(named_mode(inputs, mode.u, mode.share, failing) | {"solver_crash": not failing})
+    nearest = min(modes, key=lambda mode: mode["beta"])
+    fields = {key: nearest[key] for key in ("design_point", "alpha", "importance")}
+    return fields | {"modes": tuple(modes), "crash_share": float(weights[crashed].sum() / weights.sum())}
 
 
-def _with_discrete_held(far_side: Function, start: Array, columns: list[int]) -> Array:
-    """FORM stops at a jump, so it is run again with the discrete variables kept at their values."""
-    free = np.ones(len(start), dtype=bool)
-    free[columns] = False
-    point = drive(
-        find_design_point(start * free, CentralDifferences(), 25),
-        lambda u: far_side(np.where(free, u, start)),
-    )
-    found = start if isinstance(point, str) else np.where(free, point.u, start)
-    return min(found, start, key=lambda u: float(u @ u))
+def _crashed(margin: Margin, margins: Array) -> Array:
+    """Whether (m,) each point lies in a region of crashes that counts as failed, from its ``margins``."""
+    states = margin.limit_states
+    return (margins[-1] <= 0) & (isinstance(states, WithCrashes) and states.crash_fails)
+
+
+def _nearest_survival(far_side: Function, inputs: Inputs, u: Array, weights: Array) -> dict[str, Any]:
+    """The design point where the origin fails, from samples that survive. Failure then has no modes."""
+    system = System(lambda u: far_side(u)[None], lambda rows: rows[0], list(inputs.discrete.values()))
+    nearest = min(failure_modes(system, u, weights, -np.ones((1, len(u)))), key=lambda mode: mode.beta)
+    return named_point(inputs, nearest.u, -nearest.u / max(nearest.beta, 1e-300))
 
 
 def surrogate_ranks(margin: Margin, rng: np.random.Generator) -> dict[str, dict[str, float]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from limen.engine.core.arrays import Array
 from limen.engine.core.runs import REFUSED, Runs
 from limen.engine.models.derivatives import ORDER, orders
 
@@ -51,6 +52,7 @@ class Ledger:
         self.outage_runs, self.control_cost = 0, 0.0
         self.seconds = dict.fromkeys(costs, 0.0)
         self._weights = {name: np.zeros(3) for name in costs}
+        self._failed_weights = {name: np.zeros(3) for name in costs}
         self._timings: dict[tuple[str, int], list[float]] = {}
         """The seconds that the latest runs took at full weight, by fidelity and order."""
 
@@ -67,6 +69,7 @@ class Ledger:
             self.seconds[name] += float(runs.seconds[good].sum())
             weights = np.broadcast_to(self._prices[name].weight(runs.controls), len(runs))
             self._weights[name] += np.bincount(order[good], weights[good], 3)
+            self._failed_weights[name] += np.bincount(order[here & ~ok], weights[here & ~ok], 3)
             for kind in np.unique(order[good]).tolist():
                 timings = (runs.seconds / weights)[good & (order == kind)][-_TIMINGS_KEPT:].tolist()
                 self._timings[name, kind] = [*self._timings.get((name, kind), []), *timings][-_TIMINGS_KEPT:]
@@ -103,8 +106,14 @@ class Ledger:
 
     def cost_of(self, name: str) -> float:
         """All of one fidelity's good runs, in top-fidelity calls."""
-        multiples = [self._multiple(name, order) for order in range(3)]
-        return self._plain_cost(name) * float(self._weights[name] @ multiples)
+        return self._priced(name, self._weights[name])
+
+    def total_cost_of(self, name: str) -> float:
+        """All of one fidelity's attempts, in top-fidelity calls. A failed one costs as much as a good one."""
+        return self._priced(name, self._weights[name] + self._failed_weights[name])
+
+    def _priced(self, name: str, weights: Array) -> float:
+        return self._plain_cost(name) * float(weights @ [self._multiple(name, order) for order in range(3)])
 
     @property
     def cost(self) -> float:
@@ -115,6 +124,16 @@ class Ledger:
     def failed_calls(self) -> int:
         """The failed runs of every fidelity, with those of outages."""
         return sum(self.failed_runs.values()) + self.outage_runs
+
+    @property
+    def launches(self) -> int:
+        """Every attempt of every fidelity, whatever came of it."""
+        return sum(self.calls.values()) + self.failed_calls
+
+    @property
+    def total_cost(self) -> float:
+        """Every attempt of every fidelity, in top-fidelity calls."""
+        return sum(self.total_cost_of(name) for name in self.calls)
 
 
 def _ratio(own: list[float] | None, base: list[float] | None) -> float:

@@ -32,6 +32,8 @@ class Optimum(OptimumData):
         check_calls: The check's part of ``calls``.
         cost: The same as ``calls``, in top-fidelity calls.
         failed_calls: Attempts that gave no result.
+        launches: Every attempt, good or failed.
+        total_cost: The same in top-fidelity calls.
         seconds: The wall time of the session that ended the search.
         warnings: Sentences that a checker should read.
         study: The study's name.

@@ -12,7 +12,8 @@ from limen.api.run import solve
 from limen.engine.diagnostics.unread import is_unread_warning
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study, changed
-from limen.results.optimum import SHORTFALL, beta_range
+from limen.results.optimum import SHORTFALL
+from limen.results.target import beta_range
 
 _NOTICED = 0.01
 """A smaller difference in β is not worth a warning."""

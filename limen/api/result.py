@@ -28,11 +28,20 @@ class Result(ResultData):
         calls: Successful runs by fidelity, over all sessions.
         cost: The same in top-fidelity calls.
         failed_calls: Attempts that gave no result.
+        launches: Every attempt, good or failed.
+        total_cost: The same in top-fidelity calls.
         imported: Runs brought in as ``samples``, which are in neither ``calls`` nor ``cost``.
         seconds: The wall time of the session that ended the study.
         bounds: Guaranteed bounds on ``pf``, where variables are declared monotone.
         design_point: The likeliest point of the limit state, by variable, in physical units.
         alpha: u*/β by variable, so positive for a load.
+        importance: Each variable's share of the scatter at the design point, in any order of declaration.
+        partial_factors: Of each variable that has a characteristic value, at the design point.
+        modes: Each failure mode's ``share`` of ``pf``, ``design_point`` and more, with the largest first.
+        life: For each period of a service life, its ``time``, its own ``pf`` and the ``cumulative`` one.
+        crash_share: The share of ``pf`` that comes from solver crashes, where they count as failures.
+        target_beta: The reliability index that the study is to reach.
+        target_verdict: "met", "missed" or "too close to call", by the whole interval.
         sensitivities: By variable, then ``mean`` or ``std``: ∂pf/∂θ as ``raw``, ``normalised`` and ``share``.
         rank_correlations: Spearman's coefficient, by output and then by variable.
         limit_states: Each named limit state's own estimate and sensitivities.

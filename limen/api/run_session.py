@@ -67,6 +67,7 @@ class RunSession:
         warnings: What the import of ``samples`` warned of.
         started: When the session began, by ``time.monotonic``.
         answer: The folder's result, where it has already converged on this question with these runs.
+        recorded: Whether the study and its result take the place of the folder's own.
     """
 
     study: Study
@@ -77,6 +78,7 @@ class RunSession:
     warnings: tuple[str, ...]
     started: float
     answer: dict[str, Any] | None
+    recorded: bool = True
 
     @property
     def seed(self) -> int:
@@ -105,13 +107,15 @@ class RunSession:
             found = [*solver_warnings(self.study, runs, answer.get("pf")), *standing]
             answer = answer | {"warnings": list(dict.fromkeys([*answer.get("warnings", ()), *found]))}
         answer = answer | {"warnings": with_present_damage(answer.get("warnings"), self.folder)}
+        answer = {"launches": self.ledger.launches, "total_cost": self.ledger.total_cost} | answer
         if answer != self.answer:
             self.save(answer)
         return Result.from_dict(answer, self.folder.path)
 
     def save(self, result: Mapping[str, Any]) -> None:
         """Write ``result.json``. It omits the folder's path, so that the folder can be moved."""
-        self.folder.save_result({key: value for key, value in result.items() if key != "folder"})
+        if self.recorded:
+            self.folder.save_result({key: value for key, value in result.items() if key != "folder"})
 
 
 @contextmanager
@@ -125,10 +129,12 @@ def open_session(
     retry_failed: bool = False,
     retest: bool = False,
     manifest_for: Callable[[int], dict[str, Any]] | None = None,
+    recorded: bool = True,
 ) -> Iterator[RunSession]:
     """Claims the folder and takes in ``samples``. Bad input leaves the folder as it was.
 
-    ``manifest_for`` gives the record for a seed, where that is not the study's own.
+    ``manifest_for`` gives the record for a seed, where that is not the study's own. Unless the session is
+    ``recorded``, it only adds runs, and the folder keeps its study and its result.
     """
     started = time.monotonic()
     check_count("seed", seed)
@@ -146,15 +152,17 @@ def open_session(
         changed = (
             bool(offered) or (retry_failed and ledger.failed_calls) or repeats_due(study, stored, retest)
         )
-        same_question = before.get("question") == manifest["question"]
-        if changed or not same_question or not _is_current(answer or {}, ledger):
+        same_question = all(before.get(key) == manifest.get(key) for key in ("question", "command"))
+        if not recorded:
+            answer = None
+        elif changed or not same_question or not _is_current(answer or {}, ledger):
             folder.begin(manifest)
             answer = None
         if offered:
             with closing(folder.journal()) as journal:
                 journal.append(offered)
             stored = Runs.join([stored, offered])
-        yield RunSession(study, folder, manifest, stored, ledger, tuple(warnings), started, answer)
+        yield RunSession(study, folder, manifest, stored, ledger, tuple(warnings), started, answer, recorded)
 
 
 @contextmanager

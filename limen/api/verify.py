@@ -14,6 +14,7 @@ from limen.engine.core.errors import InputError, SolverError
 from limen.engine.methods.context import Context
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.method_options.direct import MonteCarloOptions
+from limen.engine.study.questions import require_plain
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.solver_changes import admit_solvers
 from limen.engine.study.study import Study
@@ -62,6 +63,7 @@ def verify(
         InputError: If the folder holds no result for this study.
     """
     study = as_study(study)
+    require_plain(study, "verify", "Verify each limit state without it, on the same runs by --samples.")
     check_count("calls", calls, least=LEAST_CALLS)
     if calls > _MOST_CALLS:
         raise InputError(

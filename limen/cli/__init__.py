@@ -5,10 +5,11 @@ import io
 import os
 import pkgutil
 import sys
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
+import limen
 from limen.actors.termination import sigterm_as_interrupt
 from limen.cli import commands
 from limen.engine.core.errors import InputError, SolverError
@@ -23,9 +24,24 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"limen {limen.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _fail(error: Exception, code: int) -> NoReturn:

@@ -1,5 +1,6 @@
 """Numbers, tables and users' text, as a terminal or a page shows them."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -23,15 +24,28 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
     return "\n".join((indent + line).rstrip() for line in lines)
 
 
+def chance(p: float, digits: int) -> str:
+    """A probability to so many ``digits``. Close to 1 it gets more, so that 1 - p has two of its own."""
+    nines = math.floor(-math.log10(1 - p)) if 0.99 < p < 1 else 0
+    return f"{p:.{max(digits, nines + 2)}g}"
+
+
+def percent(share: float) -> str:
+    """A share that is neither none nor all never reads as 0% or 100%."""
+    if 0 < share < 0.005 or 0.995 <= share < 1 - 1e-9:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
 def probability(pf: float | None, interval: Sequence[float] | None) -> str:
     """A probability with its 95% interval, or the interval's upper end where no failure was found."""
     if pf is None:
         return "no estimate"
     if interval is None:
-        return f"{pf:.4g}"
+        return chance(pf, 4)
     if pf == 0:
         return f"below {interval[1]:.2g}"
-    return f"{pf:.4g}  (95% interval {interval[0]:.3g} to {interval[1]:.3g})"
+    return f"{chance(pf, 4)}  (95% interval {chance(interval[0], 3)} to {chance(interval[1], 3)})"
 
 
 def spending(calls: Mapping[str, int], failed: int) -> str:

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from limen.report.bill import bill_rows
 from limen.report.formatting import aligned, printable, spending
 from limen.report.tables import Table, text
-from limen.results.optimum import OptimumData, beta_range
+from limen.results.optimum import OptimumData
+from limen.results.target import beta_range
 
 APPROACHES = {
     "pma": "the performance-measure approach",
@@ -29,9 +31,9 @@ def facts(optimum: OptimumData) -> Table:
     rows.append(["Converged", f"{'yes' if optimum.converged else 'NO'}: {optimum.stop_reason}"])
     if optimum.converged and optimum.limit_states and optimum.confirmed is None:
         rows.append(["Confirmed", "no: nothing has tested FORM's approximation"])
-    rows.append(["Solver calls", spending(optimum.calls, optimum.failed_calls)])
+    rows += bill_rows(optimum)
     if any(optimum.check_calls.values()):
-        rows.append(["Of which the check", spending(optimum.check_calls, failed=0)])
+        rows.append(["Calls of the check", spending(optimum.check_calls, failed=0)])
     rows += [["Time", f"{optimum.seconds:.1f} s"], ["Run folder", str(optimum.folder)]]
     if (report := optimum.folder / "report.html").is_file():
         rows.append(["Report", str(report)])

@@ -79,6 +79,7 @@ def _of_result(result: ResultData) -> tuple[FolderContents, dict[str, Any]]:
         "charts": [chart for chart in charts if chart],
         "sensitivities": tables.sensitivities(result, evidence.study.labels),
         "mesh": solver_charts.mesh_bounds(evidence),
+        "trials": list(tables.trials(details.get("tuning", {}))),
         "tuning": tables.tuning(details.pop("tuning", {})),
         "details": list(tables.details("Method", details))[:40],
     }

@@ -2,11 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from limen.report import tables
-from limen.report.formatting import aligned, printable, probability, spending
+from limen.report import drivers, tables
+from limen.report.bill import bill_rows
+from limen.report.formatting import aligned, percent, printable, probability, spending
+from limen.report.life import question_rows
+from limen.report.targets import judged_targets, target_sentence
 from limen.report.verification import verification_line
 from limen.results.result import ResultData
 from limen.results.sweep import SweepData
+
+_MOST_LINES = 8
+"""Of each table in a terminal. The report has the rest."""
 
 
 def progress_line(
@@ -24,16 +30,20 @@ def summary_rows(result: ResultData) -> list[list[str]]:
     if result.bounds is not None:
         rows.append(["Guaranteed bounds", f"{result.bounds[0]:.3g} to {result.bounds[1]:.3g}"])
     rows.append(["Converged", f"{'yes' if result.converged else 'NO'}: {result.stop_reason}"])
+    rows += [["Target", target_sentence(name, answer)] for name, answer in judged_targets(result)]
+    if result.crash_share:
+        rows.append(
+            ["Solver crashes", f"{percent(result.crash_share)} of the probability, counted as failures"]
+        )
     if result.verification:
         rows.append(["Verification", verification_line(result.verification)])
+    rows += question_rows(result.life, result.details)
     for name, own in (result.limit_states or {}).items():
         note = "" if own["converged"] else ", not converged"
         rows.append([f"Limit state {name}", probability(own["pf"], own["interval"]) + note])
-    rows.append(["Solver calls", spending(result.calls, result.failed_calls)])
+    rows += bill_rows(result)
     if result.imported:
         rows.append(["Imported runs", f"{result.imported:,}"])
-    if len(result.calls) > 1:
-        rows.append(["Cost", f"{result.cost:.4g} top-fidelity calls"])
     rows += [["Time", f"{result.seconds:.1f} s"], ["Run folder", str(result.folder)]]
     if (report := result.folder / "report.html").is_file():
         rows.append(["Report", str(report)])
@@ -41,27 +51,27 @@ def summary_rows(result: ResultData) -> list[list[str]]:
 
 
 def summary(result: ResultData) -> str:
-    """A result's main facts, and the variables of greatest |α|."""
+    """A result's main facts, its failure modes, and the leading variables of each limit state."""
     parts = [
         f"{result.study}, by {result.method} with seed {result.seed}",
         aligned(summary_rows(result), "  "),
     ]
-    if result.alpha and result.design_point:
-        leading = sorted(result.alpha.items(), key=lambda item: -abs(item[1]))[:8]
-        table = [
-            [name, f"{result.design_point[name]:.5g}", f"{a:+.3f}", f"{a * a:.1%}"] for name, a in leading
-        ]
-        parts += [
-            "What drives the risk",
-            aligned([["variable", "design point", "alpha", "share"], *table], "  "),
-        ]
+    if len(result.modes or ()) > 1:
+        modes = drivers.modes(result)
+        parts += ["Failure modes", aligned([modes.head, *modes.rows[:_MOST_LINES]], "  ")]
+    for subject, answer in drivers.subjects(result)[:_MOST_LINES]:
+        if len((table := drivers.leading_variables(answer)).rows):
+            parts += [
+                f"What drives the risk{subject and ' of '}{subject}",
+                aligned([table.head, *table.rows[:_MOST_LINES]], "  "),
+            ]
     return printable("\n".join(parts))
 
 
 def sweep_summary(swept: SweepData) -> str:
     """A sweep's table of points, then its cost and its warnings."""
     table = tables.sweep(vars(swept))
-    facts = [["Solver calls", spending(swept.calls, swept.failed_calls)], ["Run folder", str(swept.folder)]]
+    facts = [*bill_rows(swept), ["Run folder", str(swept.folder)]]
     facts += [["Warning", warning] for warning in swept.warnings]
     facts += [[f"At {p['value']:.6g}", p["stop_reason"]] for p in swept.points if not p["converged"]]
     return printable(f"{aligned([table.head, *table.rows])}\n\n{aligned(facts)}")

@@ -143,11 +143,21 @@ def variables(work: FolderContents) -> Table:
 def tuning(searches: Mapping[str, Mapping[str, Any]]) -> Table:
     """The settings that each search for hyperparameters chose, and its loss beside the default's."""
     figures = ("loss", "untuned_loss", "trials", "stopped_early")
+    others = (*figures, "history")
     rows = [
-        [name, {key: value for key, value in found.items() if key not in figures}, *map(found.get, figures)]
+        [name, {key: value for key, value in found.items() if key not in others}, *map(found.get, figures)]
         for name, found in searches.items()
     ]
     return capped(["surrogate", "settings chosen", "loss", "default's loss", "trials", "stopped early"], rows)
+
+
+def trials(searches: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, Table]]:
+    """For each search for hyperparameters, the settings and the loss of its trials, as they ended."""
+    for name, found in searches.items():
+        if history := found.get("history"):
+            yield from details(
+                name, [{"trial": number, **row} for number, row in enumerate(history, start=1)]
+            )
 
 
 def details(title: str, data: Any, depth: int = 0) -> Iterator[tuple[str, Table]]:

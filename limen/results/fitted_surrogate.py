@@ -14,6 +14,7 @@ from limen.engine.core.method import UNASKED, Method, Outcome
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.core.tuning import Trial, TuningProblem
+from limen.engine.learning.margin import Margin
 from limen.engine.methods.context import Context
 from limen.engine.methods.registry import build_method
 from limen.engine.store.ledger import Ledger
@@ -40,11 +41,13 @@ class FittedSurrogate:
     posteriors: Mapping[str, FullPosterior]
     runs: Runs | None
     """Those that the posteriors predict when each is left out, in their order."""
+    margins: tuple[Margin, ...] = ()
+    """As ``margins_of`` gives them."""
 
     @classmethod
     def of(cls, study: Study, outcome: Outcome) -> "FittedSurrogate":
         """The surrogate with which a method ended."""
-        return cls(study, outcome.posteriors, outcome.fitted_runs)
+        return cls(study, outcome.posteriors, outcome.fitted_runs, margins_of(study, outcome))
 
     def predict(self, points: Any) -> dict[str, Prediction]:
         """Each output's prediction at a dict or table of the solver's inputs, which broadcast."""
@@ -72,6 +75,11 @@ class FittedSurrogate:
             output: Prediction(*(part.reshape(columns[0].shape) for part in posterior.predict(x)))
             for output, posterior in self.posteriors.items()
         }
+
+
+def margins_of(study: Study, outcome: Outcome) -> tuple[Margin, ...]:
+    """The system's fitted margin in each crash case. There is none if the method fits no surrogate."""
+    return outcome.margins or ((Margin.of(study, outcome.posteriors),) if outcome.posteriors else ())
 
 
 def ledger_of(study: Study, runs: Runs) -> Ledger:

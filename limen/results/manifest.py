@@ -25,7 +25,10 @@ from limen.engine.study.variable_kinds import definition_of
 
 _SCORES = np.linspace(-8, 8, 321)
 """The standard normal values at which a SciPy distribution is tabulated: out to a tail of about 1e-15."""
-_PROBLEM_KEYS = ("variables", "correlation", "limit_states", "system", "correlation_kind", "copulas")
+_PROBLEM_KEYS = (
+    *("variables", "correlation", "limit_states", "system"),
+    *("correlation_kind", "copulas", "given", "life"),
+)
 """The keys of a study that decide its exact probability."""
 
 

@@ -1,6 +1,5 @@
 """What reliability-based design optimisation (RBDO) found."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import pyarrow as pa
-from scipy.special import ndtri
 
 from limen.engine.core.files import plain
 from limen.engine.store.arrow import flat_table
@@ -18,14 +16,6 @@ CHECK = "check"
 """The run folder of the independent analysis, within the search's."""
 SHORTFALL = 0.1
 """A design whose β may be short of its target by more than this is not confirmed."""
-
-
-def beta_range(check: Mapping[str, Any]) -> tuple[float, float]:
-    """The 95% interval of β from a limit state's check. A method with no interval is taken at its word."""
-    if check["pf"] is None or not (check["interval"] or check["converged"]):
-        return -math.inf, math.inf
-    low, high = check["interval"] or (check["pf"], check["pf"])
-    return -float(ndtri(high)), -float(ndtri(low))
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +41,8 @@ class OptimumData:
     approach: str
     seed: int
     folder: Path
+    launches: int | None = None
+    total_cost: float | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path) -> Self:

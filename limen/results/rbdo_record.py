@@ -8,6 +8,7 @@ from limen.engine.study.study import Study
 from limen.results.fitted_surrogate import ledger_of
 from limen.results.manifest import digest, manifest_of
 from limen.results.optimum import CHECK
+from limen.results.result import bill_fields
 
 COMMAND = "optimize"
 """The manifest's ``command`` in a folder where ``optimize`` ran last."""
@@ -45,10 +46,8 @@ def optimum_fields(
     ledger, check = (ledger_of(study, each.runs()) for each in (folder, RunFolder(folder.path / CHECK)))
     data = {
         "history": steps(folder, manifest),
-        "calls": {name: count + check.calls[name] for name, count in ledger.calls.items()},
+        **bill_fields(ledger, check),
         "check_calls": check.calls,
-        "cost": ledger.cost + check.cost,
-        "failed_calls": ledger.failed_calls + check.failed_calls,
         "study": study.name,
         "approach": study.design.options.approach,
         "seed": manifest["seed"],

@@ -1,6 +1,6 @@
 """What a reliability analysis found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,8 @@ from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 from limen.results.fitted_surrogate import FittedSurrogate
+from limen.results.partial_factors import partial_factors
+from limen.results.target import target_fields, targets_of, worst_verdict
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +48,15 @@ class ResultData:
     folder: Path
     verification: Mapping[str, Any] | None = None
     _fitted: FittedSurrogate | None = field(default=None, compare=False)
+    launches: int | None = None
+    total_cost: float | None = None
+    crash_share: float | None = None
+    target_beta: float | None = None
+    target_verdict: str | None = None
+    importance: Mapping[str, float] | None = None
+    partial_factors: Mapping[str, float | None] | None = None
+    modes: Sequence[Mapping[str, Any]] | None = None
+    life: Sequence[Mapping[str, Any]] | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path, fitted: FittedSurrogate | None = None) -> Self:
@@ -59,7 +70,7 @@ class ResultData:
         Returns:
             The result.
         """
-        values: dict[str, Any] = {key: data.get(key) for key in _keys()}
+        values: dict[str, Any] = {key: data.get(key) for key in _keys(cls)}
         values |= {
             key: tuple(values[key]) for key in ("interval", "bounds", "warnings") if values[key] is not None
         }
@@ -68,7 +79,7 @@ class ResultData:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``limen run --json`` prints, as strict JSON data."""
-        return plain({key: getattr(self, key) for key in _keys()} | {"folder": str(self.folder)})
+        return plain({key: getattr(self, key) for key in _keys(type(self))} | {"folder": str(self.folder)})
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The fit holds the user's solver, which may not pickle.
@@ -80,20 +91,33 @@ class ResultData:
         return flat_table(RunFolder(self.folder).runs())
 
 
-def _keys() -> list[str]:
-    return [each.name for each in fields(ResultData) if not each.name.startswith("_")]
+def _keys(kind: type[ResultData]) -> list[str]:
+    return [each.name for each in fields(kind) if not each.name.startswith("_")]
+
+
+def bill_fields(*ledgers: Ledger) -> dict[str, Any]:
+    """The keys that say what the runs of one folder, or of several, have cost."""
+    totals = ("cost", "failed_calls", "launches", "total_cost")
+    calls = {name: sum(ledger.calls[name] for ledger in ledgers) for name in ledgers[0].calls}
+    return {"calls": calls} | {key: sum(getattr(ledger, key) for ledger in ledgers) for key in totals}
 
 
 def outcome_fields(study: Study, outcome: Outcome, ledger: Ledger) -> dict[str, Any]:
     """The keys of a result that follow from a method's outcome and the cost of its runs."""
-    names = list(study.limit_states.expressions)
+    names, (target, targets) = list(study.limit_states.expressions), targets_of(study)
     each = outcome.limit_states or ({names[0]: outcome} if len(names) == 1 and names != ["g"] else {})
-    return answer_fields(outcome) | {
-        "calls": dict(ledger.calls),
-        "cost": ledger.cost,
-        "failed_calls": ledger.failed_calls,
+    parts = {
+        name: _event_fields(study, own, target if own is outcome else targets.get(name))
+        for name, own in each.items()
+    }
+    system = _event_fields(study, outcome, target)
+    return {
+        **system,
+        **bill_fields(ledger),
+        "target_verdict": worst_verdict(answer["target_verdict"] for answer in (system, *parts.values())),
         "rank_correlations": outcome.rank_correlations,
-        "limit_states": {name: answer_fields(own) for name, own in each.items()} or None,
+        "limit_states": parts or None,
+        "life": outcome.life,
         "warnings": outcome.warnings,
         "details": dict(outcome.estimate.details),
         "study": study.name,
@@ -102,7 +126,7 @@ def outcome_fields(study: Study, outcome: Outcome, ledger: Ledger) -> dict[str, 
 
 
 def answer_fields(outcome: Outcome) -> dict[str, Any]:
-    """The keys that the system and each of its limit states have."""
+    """The keys of the system, or of one limit state, that follow from its outcome alone."""
     estimate = outcome.estimate
     return {
         "pf": estimate.pf,
@@ -111,7 +135,29 @@ def answer_fields(outcome: Outcome) -> dict[str, Any]:
         "converged": estimate.converged,
         "stop_reason": estimate.reason,
         "bounds": outcome.bounds,
-        "design_point": outcome.design_point,
-        "alpha": outcome.alpha,
         "sensitivities": outcome.sensitivities,
+    }
+
+
+def _event_fields(study: Study, outcome: Outcome, target: float | None) -> dict[str, Any]:
+    """All the keys that the system and each limit state have. ``target`` is the β that it should reach."""
+    answer = answer_fields(outcome)
+    crash_share = outcome.estimate.crash_share if outcome.crash_share is None else outcome.crash_share
+    return {
+        **answer,
+        **target_fields(answer, target),
+        **_point_fields(study, vars(outcome)),
+        "modes": outcome.modes and [{**mode, **_point_fields(study, mode)} for mode in outcome.modes],
+        "crash_share": crash_share if study.solver_failure == "failed" else None,
+    }
+
+
+def _point_fields(study: Study, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of one design point, from its ``design_point``, ``alpha`` and signed ``importance``."""
+    importance = point["importance"]
+    return {
+        "design_point": point["design_point"],
+        "alpha": point["alpha"],
+        "importance": importance and {name: value**2 for name, value in importance.items()},
+        "partial_factors": partial_factors(study, point["design_point"], importance),
     }

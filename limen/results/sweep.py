@@ -22,6 +22,8 @@ class SweepData:
     failed_calls: int
     warnings: tuple[str, ...]
     folder: Path
+    launches: int | None = None
+    total_cost: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``limen sweep --json`` prints, as strict JSON data."""

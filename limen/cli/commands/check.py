@@ -96,7 +96,7 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
         variables[name] |= loaded.labels.variables.get(name, {})
         if (characteristic := getattr(variable, "characteristic", None)) is not None:
             variables[name]["characteristic"] = characteristic
-        places = {"solver": loaded.solver_names, "limit state": loaded.limit_states.names}
+        places = {"solver": loaded.solver_names, "limit state": loaded.judged_names}
         places["design"] = tuple(n for e in (design.formulas if design else ()) for n in e.names)
         readers = ", ".join(place for place, names in places.items() if name in names)
         readers = readers or ("other variables" if name in read else "NOTHING")
@@ -126,9 +126,14 @@ def _facts(loaded: "Study") -> str:
             facts.append(["Characteristic", f"{name} = {value:.6g} {labels.unit(name)}"])
     facts += [["Fails where", f"{e.text} <= 0"] for e in loaded.limit_states.expressions.values()]
     if len(loaded.limit_states.expressions) > 1:
-        facts.append(
-            ["System", "parallel: all must fail" if loaded.limit_states.parallel else "series: any fails"]
-        )
+        system = loaded.limit_states.system
+        words = {"parallel": "parallel: all must fail", "series": "series: any fails"}
+        facts.append(["System", words.get(system, f"fails with {system}")])
+    if loaded.given:
+        facts.append(["Given", loaded.given.text])
+    if life := loaded.life:
+        renewed = ", ".join(life.renewed) or "nothing"
+        facts.append(["Service life", f"{life.periods:,} period(s), each with {renewed} drawn afresh"])
     dependence = loaded.dependence.describe()
     kind = f" ({dependence['correlation_kind']})" if "correlation_kind" in dependence else ""
     facts += [["Correlation", f"{a} with {b}: {r:g}{kind}"] for (a, b), r in loaded.correlation.items()]

@@ -78,11 +78,13 @@ def test_the_answer_comes_first_and_the_evidence_after(result):
 
 def test_each_search_has_a_row_in_the_tuning_section(result, tmp_path):
     found = {"kernel": "matern52", "loss": 0.25, "untuned_loss": None, "trials": 20, "stopped_early": 7}
+    found["history"] = [{"kernel": "matern32", "loss": 0.75}, {"kernel": "matern52", "loss": 0.25}]
     details = {"tuning": {"g, Kriging of fine_mesh": found}, "training_runs": {"fine_mesh": 9}}
     folder = shutil.copytree(result.folder, tmp_path / "copy")
     page.write_report(replace(result, details=details, folder=folder))
     text = Page(folder).text
     assert "g, Kriging of fine_meshkernel matern520.25\u2013207" in text
+    assert "1matern320.752matern520.25" in re.sub(r"\s", "", text)
     assert "fine_mesh9" in text
 
 
