@@ -12,6 +12,14 @@ NAME_CHARACTERS = 200
 """The length of a variable's name."""
 VARIABLES = 2_000
 """The variables of a study, constants too."""
+ARRAY_ENTRIES = 2_000_000
+"""The entries of one array that a solver returns, which take 16 MB in each run."""
+FIELD_POINTS = 100_000
+"""The points of a random field."""
+FIELD_AXES = 4
+"""The coordinates of each of those points: three of space, and time."""
+FIELD_MODES = 1_000
+"""The modes that a study may ask of one field."""
 FIDELITIES = 100
 """The fidelities of a study."""
 TABLE_BYTES = 500_000_000

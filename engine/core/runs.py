@@ -40,6 +40,8 @@ NUMBER_FIELDS = ("attempt", "started", "seconds")
 """The columns of ``Runs`` that hold numbers."""
 GROUP_FIELDS = ("inputs", "controls", "outputs", "requested")
 """The fields of ``Runs`` that hold a column for each of several names."""
+ARRAY_FIELDS = ("array_inputs", "array_outputs")
+"""Those whose columns hold an array (m,) for each run, or None. The lengths may differ."""
 
 
 def repeated(text: str, count: int) -> Array:
@@ -49,14 +51,31 @@ def repeated(text: str, count: int) -> Array:
     return column
 
 
+def array_column(arrays: Sequence[Array | None] | Array) -> Array:
+    """A column (n,) that holds each of ``arrays``, or each row of a matrix, as one object."""
+    column = np.empty(len(arrays), dtype=object)
+    for row, array in enumerate(arrays):
+        column[row] = array
+    return column
+
+
 def judge(outputs: Mapping[str, float], needs: Sequence[str]) -> tuple[str, str]:
     """The state of a run that returned ``outputs``, and why."""
     for name in needs:
         if name not in outputs:
             return MISSING, f"the solver returned no output {name!r}. {advice(name, outputs)}"
+        if isinstance(outputs[name], np.ndarray):
+            return INVALID, _not_reduced(name, np.size(outputs[name]))
         if not math.isfinite(outputs[name]):
             return INVALID, f"the output {name!r} is not a finite number"
     return OK, ""
+
+
+def _not_reduced(name: str, entries: int) -> str:
+    return (
+        f"the output {name!r} is an array of {entries:,} entries. Reduce it to one in the limit state, "
+        f"as in max({name}) or {name}[0]"
+    )
 
 
 @dataclass(frozen=True)
@@ -81,6 +100,10 @@ class Runs:
     """The values that were asked for, where the solver was given others; NaN elsewhere."""
     origin: Array = field(default_factory=lambda: repeated("", 0))
     """Names the runs that are trusted or refused together, such as one import. Empty for Limen's own."""
+    array_inputs: Columns = field(default_factory=dict)
+    """The values of each random field, whose standard normal terms are among ``inputs``."""
+    array_outputs: Columns = field(default_factory=dict)
+    """The arrays that the solver returned. What the limit states reduce them to is among ``outputs``."""
 
     def __post_init__(self) -> None:
         if len(self.origin) != len(self.state):
@@ -142,7 +165,7 @@ class Runs:
     def take(self, rows: Array | slice) -> "Runs":
         """The runs that a mask, an array of indices or a slice picks."""
         parts: dict[str, Any] = {key: getattr(self, key)[rows] for key in TEXT_FIELDS + NUMBER_FIELDS}
-        for key in GROUP_FIELDS:
+        for key in GROUP_FIELDS + ARRAY_FIELDS:
             parts[key] = {name: column[rows] for name, column in getattr(self, key).items()}
         return Runs(**parts)
 
@@ -153,6 +176,9 @@ class Runs:
             bad = (state == OK) & ~np.isfinite(self.output(name))
             if bad.any():
                 state[bad], message[bad] = judge(dict.fromkeys(self.outputs, math.nan), [name])
+                for row in np.flatnonzero(bad) if name in self.array_outputs else ():
+                    if (array := self.array_outputs[name][row]) is not None:
+                        state[row], message[row] = INVALID, _not_reduced(name, len(array))
         return replace(self, state=state, message=message)
 
     @staticmethod
@@ -165,10 +191,11 @@ class Runs:
             number_type = int if key == "attempt" else float
             empty = np.empty(0, dtype=object if key in TEXT_FIELDS else number_type)
             parts[key] = np.concatenate([empty, *(getattr(batch, key) for batch in batches)])
-        for key in GROUP_FIELDS:
+        for key in GROUP_FIELDS + ARRAY_FIELDS:
             groups = [(getattr(batch, key), len(batch)) for batch in batches]
+            absent = None if key in ARRAY_FIELDS else np.nan
             parts[key] = {
-                name: np.concatenate([g[name] if name in g else np.full(n, np.nan) for g, n in groups])
+                name: np.concatenate([g[name] if name in g else np.full(n, absent) for g, n in groups])
                 for name in dict.fromkeys(name for group, _ in groups for name in group)
             }
         return Runs(**parts)

@@ -25,6 +25,42 @@ def _round(x: Array) -> Array:
     return whole + np.sign(x) * (np.abs(x - whole) >= 0.5)
 
 
+class EntryError(ValueError):
+    """An index is outside its array, or arrays of different lengths meet."""
+
+
+def _entries(x: Array) -> Array:
+    """An array has the shape (entries, points), which broadcasts with a column. A number is one entry."""
+    x = np.atleast_2d(x)
+    if not len(x):
+        raise EntryError("the array has no entries")
+    return x
+
+
+def _entry(x: Array, index: float) -> Array:
+    x = _entries(x)
+    if not -len(x) <= index < len(x):
+        raise EntryError(f"there is no entry {index:.0f} among {len(x):,}, which count from 0")
+    return x[int(index)]
+
+
+def _part(x: Array, start: float, stop: float) -> Array:
+    """Unlike Python's, a slice that reaches beyond its array is an error, as a history may be cut short."""
+    x = _entries(x)
+    for end in (end for end in (start, stop) if len(x) < abs(end) < np.inf):
+        raise EntryError(f"a slice reaches to {end:.0f}, beyond the {len(x):,} entries")
+    return _entries(x[int(start) : None if stop == np.inf else int(stop)])
+
+
+REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "max": lambda x: _entries(x).max(axis=0),
+    "min": lambda x: _entries(x).min(axis=0),
+    "sum": lambda x: _entries(x).sum(axis=0),
+    "mean": lambda x: _entries(x).mean(axis=0),
+    "entry": _entry,
+}
+"""What turns an array (entries, points) into a column (points,). ``entry`` is written with brackets."""
+
 COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -92,5 +128,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     "where": _where,
+    "slice": _part,
+    "index": lambda x: np.arange(len(_entries(x)), dtype=float)[:, None],
 }
 """What each operator and function computes. A comparison gives 1, 0 or NaN."""

@@ -8,8 +8,8 @@ from typing import NoReturn
 from limen.engine.core import limits
 from limen.engine.core.errors import InputError, advice, quoted
 from limen.engine.core.validation import located
-from limen.engine.formula.expression import Apply, Expression, Step
-from limen.engine.formula.operations import COMPARISONS, FUNCTIONS
+from limen.engine.formula.expression import Apply, Expression, Reduce, Step
+from limen.engine.formula.operations import COMPARISONS, FUNCTIONS, REDUCTIONS
 
 NAME = re.compile(r"[^\W\d]\w*")
 """The name of a variable or an output: letters of any alphabet, digits and underscores, no digit first."""
@@ -27,15 +27,20 @@ _ALIASES = {
     "Φ": "normcdf",
 }
 """Other names of functions. Phi needs its capital, since phi is the density."""
+_OF_ARRAYS: dict[str, tuple[int, int | None]] = {
+    **dict.fromkeys(("min", "max"), (1, None)),
+    **dict.fromkeys(("sum", "mean", "index"), (1, 1)),
+}
+"""The least and the most arguments of the functions that take an array."""
 _OTHER_IN_A_SPREADSHEET = {
     "LOG": "LOG is to base 10 in a spreadsheet. Write log(x), or log10(x).",
     "ATAN2": "ATAN2 takes x first in a spreadsheet. Write atan2(y, x).",
 }
 
 
-def parse_expression(text: str) -> Expression:
-    """One expression, such as ``strength - stress``."""
-    parser = _Parser(text)
+def parse_expression(text: str, *, arrays: bool = False) -> Expression:
+    """One expression, such as ``strength - stress``. With ``arrays`` it may reduce and index them."""
+    parser = _Parser(text, arrays)
     expression = parser.expression()
     parser.expect("")
     return expression
@@ -43,7 +48,7 @@ def parse_expression(text: str) -> Expression:
 
 def parse_outputs(text: str) -> dict[str, Expression]:
     """Assignments ``name = expression``, apart by lines or semicolons. A bare expression is ``g``."""
-    parser = _Parser(text)
+    parser = _Parser(text, arrays=True)
     outputs: dict[str, Expression] = {}
     while not outputs or parser.peek():
         name = "g"
@@ -62,10 +67,10 @@ def parse_outputs(text: str) -> dict[str, Expression]:
 class _Parser:
     """Has a method for each rule of the grammar, which reads tokens and appends their ``steps``."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, arrays: bool) -> None:
         with located("formula"):
             limits.check_limit(len(text), limits.FORMULA_CHARACTERS, "characters")
-        self.text = text
+        self.text, self.arrays = text, arrays
         self.tokens = [(_PRINTED.get(match[0], match[0]), match.start()) for match in _TOKEN.finditer(text)]
         self.tokens += [("", len(text))] * 2
         self.position = 0
@@ -154,23 +159,54 @@ class _Parser:
             self.fail(f"write the power in {quoted(token)} with ^, as in x^2")
         elif self.peek(1) == "(":
             self.call()
+        elif self.peek(1) == "[" and self.arrays:
+            self.subscript()
         else:
             self.steps.append(math.pi if self.take() == "pi" else token)
 
+    def subscript(self) -> None:
+        start, first = self.position, len(self.steps)
+        self.steps.append(self.take())
+        self.take()
+        index = 0.0 if self.peek() == ":" else self.whole_number()
+        if self.peek() != ":":
+            self.expect("]")
+            self.reduce("entry", start, first, index)
+            return
+        self.take()
+        self.steps += [index, math.inf if self.peek() == "]" else self.whole_number(), Apply("slice", 3)]
+        self.expect("]")
+
+    def whole_number(self) -> float:
+        sign = -1.0 if self.peek() == "-" and self.take() else 1.0
+        if not re.fullmatch("[0-9]{1,12}", self.peek()):
+            self.unexpected("a whole number, which counts the entries from 0,")
+        return sign * float(self.take())
+
+    def reduce(self, operation: str, start: int, first: int, *arguments: float) -> None:
+        """Makes one step of those from ``first`` on, which were read from the token at ``start`` on."""
+        text = " ".join(self.text[self.tokens[start][1] : self.tokens[self.position][1]].split())
+        self.steps[first:] = [Reduce(text, operation, Expression(text, tuple(self.steps[first:])), arguments)]
+
     def call(self) -> None:
+        start, first = self.position, len(self.steps)
+        functions = FUNCTIONS | _OF_ARRAYS if self.arrays else FUNCTIONS
         written = self.take()
         name = _ALIASES.get(written) or _ALIASES.get(written.lower(), written.lower())
         if written in _OTHER_IN_A_SPREADSHEET:
             raise InputError(_OTHER_IN_A_SPREADSHEET[written])
-        if name not in FUNCTIONS:
-            raise InputError(f"unknown function {quoted(written)}. {advice(name, FUNCTIONS)}")
+        if name not in functions:
+            raise InputError(f"unknown function {quoted(written)}. {advice(name, functions)}")
         count = 0
         while self.peek() == ("," if count else "("):
             self.take()
             self.comparison()
             count += 1
-        least, most = FUNCTIONS[name]
+        least, most = functions[name]
         if count < least or count > (most or count):
             self.fail(f"{name} takes {least}{'' if most else ' or more'} argument(s), not {count}")
         self.expect(")")
-        self.steps.append(Apply(name, count))
+        if count == 1 and name in REDUCTIONS:
+            self.reduce(name, start, first)
+        else:
+            self.steps.append(Apply(name, count))

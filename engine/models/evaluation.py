@@ -4,7 +4,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from limen.engine.core.arrays import Array, Columns
-from limen.engine.core.runs import ERROR, INVALID, LOST, MISSING, OK, Runs, judge, repeated
+from limen.engine.core.runs import ERROR, INVALID, LOST, MISSING, OK, Runs, array_column, judge, repeated
+from limen.engine.inputs.random_field import RandomField
 from limen.engine.models.declared_files import DeclaredFiles
 from limen.engine.models.processes.guard import adopting
 from limen.engine.models.processes.stderr import Listener, python_stderr, with_stream
@@ -21,6 +22,7 @@ from limen.engine.models.python.calls import Caller
 from limen.engine.models.python.exits import exits_explained
 from limen.engine.models.python.shared_files import Sharing
 from limen.engine.models.python.subprocess_solver import SubprocessSolver
+from limen.engine.models.reductions import Reduction, too_long, with_reductions
 from limen.engine.models.seeds import control_columns, controls_of_run
 from limen.engine.models.solver import (
     CannotRun,
@@ -28,6 +30,7 @@ from limen.engine.models.solver import (
     RoundingSolver,
     RunFailed,
     Solver,
+    Values,
     VectorSolver,
     crash_text,
 )
@@ -105,6 +108,18 @@ class Evaluator:
     timeout: float | None = None
     controls: Mapping[str, float] = field(default_factory=dict)
     """What a task gets unless it says otherwise."""
+    fields: Mapping[str, RandomField] = field(default_factory=dict)
+    """The random fields whose terms a task holds."""
+    reductions: Mapping[str, Reduction] = field(default_factory=dict)
+    """Those of ``needs`` that are worked out from the solver's arrays."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The stored inputs that decide a run: ``takes``, with the terms of each field in its place."""
+        fields = self.fields
+        return tuple(
+            each for name in self.takes for each in (fields[name].terms if name in fields else [name])
+        )
 
     def __call__(self, task: Task, site: Site | None = None) -> Runs:
         """A run for each of the task's points, or for the first few if ``site`` loses patience."""
@@ -112,19 +127,27 @@ class Evaluator:
         count, worker = task.count, f"{socket.gethostname()}:{os.getpid()}"
         state, message = repeated(OK, count), repeated("", count)
         runs = task.record({}, state, message, np.full(count, time.time()), np.zeros(count), worker)
+        runs = self.with_fields(runs)
         outputs: dict[str, Array] = {}
+        arrays: dict[str, Array] = {}
         done = checked = failed_in_a_row = 0
         files = self._files
         files.require_unchanged()
         try:
             if isinstance(self.solver, VectorSolver):
                 clock = time.perf_counter()
-                columns = {name: task.inputs[name] for name in self.takes}
-                outputs = self.solver.solve_all({**columns, **runs.controls}, count)
+                fields = {name: np.stack(list(column)) for name, column in runs.array_inputs.items()}
+                columns = {name: fields[name] if name in fields else task.inputs[name] for name in self.takes}
+                for name, column in self.solver.solve_all({**columns, **runs.controls}, count).items():
+                    if np.ndim(column) > 1:
+                        arrays[name] = array_column(column)
+                    else:
+                        outputs[name] = column
                 runs.seconds[:], done = (time.perf_counter() - clock) / count, count
-                runs = replace(runs, outputs=outputs).judged(self.needs)
+                runs = replace(runs, outputs=outputs, array_outputs=arrays)
+                runs = with_reductions(runs, self.reductions).judged(self.needs)
             else:
-                runs = replace(runs, outputs=outputs)
+                runs = replace(runs, outputs=outputs, array_outputs=arrays)
                 runner, watched = self._runner(task.fidelity, site), bool(files)
                 with ExitStack() as stack:
                     if isinstance(runner, Caller):
@@ -135,7 +158,7 @@ class Evaluator:
                     heard = stack.enter_context(site.listen())
                     deadline = time.monotonic() + site.patience
                     while done < count and (not done or time.monotonic() < deadline):
-                        self._run(runner, task, done, site, heard, runs, outputs)
+                        self._run(runner, task, done, site, heard, runs, outputs, arrays)
                         done += 1
                         if watched and time.monotonic() >= files.due:
                             rows, checked = slice(checked, done), done
@@ -155,16 +178,20 @@ class Evaluator:
     def unfinished(self, task: Task, state: str, message: str, started: float, worker: str = "") -> Runs:
         """As ``Task.unfinished``, with the controls and the rounded inputs that this solver was given."""
         task = replace(task, controls={**self.controls, **task.controls})
-        return self._as_given(task.unfinished(state, message, started, worker))
+        return self._as_given(self.with_fields(task.unfinished(state, message, started, worker)))
+
+    def with_fields(self, runs: Runs) -> Runs:
+        """``runs`` with the values of each field, from its terms."""
+        values = {name: array_column(own.values(runs.points(own.terms))) for name, own in self.fields.items()}
+        return replace(runs, array_inputs=values) if values else runs
 
     def _as_given(self, runs: Runs) -> Runs:
         """``runs`` with the values that a solver that rounds its inputs really got."""
         if not isinstance(self.solver, RoundingSolver):
             return runs
-        rows = [
-            self.solver.given(dict(zip(self.takes, x, strict=True))) for x in runs.points(self.takes).tolist()
-        ]
-        return runs.as_given({name: np.array([row[name] for row in rows]) for name in self.takes})
+        names = [name for name in self.takes if name not in self.fields]
+        rows = [self.solver.given(dict(zip(names, x, strict=True))) for x in runs.points(names).tolist()]
+        return runs.as_given({name: np.array([row[name] for row in rows]) for name in names})
 
     @cached_property
     def _files(self) -> DeclaredFiles:
@@ -202,14 +229,12 @@ class Evaluator:
         heard: Listener,
         runs: Runs,
         outputs: dict[str, Array],
+        arrays: dict[str, Array],
     ) -> None:
         """Fills in one row of ``runs``."""
-        values = {
-            **{name: float(task.inputs[name][row]) for name in self.takes},
-            **controls_of_run(task.controls, row),
-        }
+        values = {**_inputs_of(runs, row, self.takes), **controls_of_run(task.controls, row)}
         state, message = OK, ""
-        returned: Mapping[str, float] = {}
+        returned: Values = {}
         warnings: tuple[str, ...] = ()
         if isinstance(runner, SubprocessSolver):
             runner.start()
@@ -232,17 +257,44 @@ class Evaluator:
         if isinstance(runner, (Caller, SubprocessSolver)) and (waited := runner.waited):
             runs.started[row] += waited
             runs.seconds[row] -= waited
-        for name, value in returned.items():
-            if name not in outputs:
-                outputs[name] = np.full(task.count, np.nan)
-            outputs[name][row] = value
-        said = runner.said if isinstance(runner, SubprocessSolver) else heard()
         if state in (OK, MISSING, INVALID):
+            returned, warnings, verdict = self._reduced(returned, warnings, runs, row)
             # Only the outputs that the study needs decide.
-            state, reason = judge(returned, self.needs)
+            state, reason = verdict or judge(returned, self.needs)
             message = (message or reason) if state != OK else ""
+        for name, value in returned.items():
+            group, absent = (arrays, None) if isinstance(value, np.ndarray) else (outputs, np.nan)
+            if name not in group:
+                group[name] = np.full(task.count, absent)
+            group[name][row] = value
+        said = runner.said if isinstance(runner, SubprocessSolver) else heard()
         message = "\n".join(warnings) if state == OK else with_stream(message, said)
         runs.state[row], runs.message[row] = state, message.encode(errors="replace").decode()
+
+    def _reduced(
+        self, returned: Values, warnings: tuple[str, ...], runs: Runs, row: int
+    ) -> tuple[Values, tuple[str, ...], tuple[str, str] | None]:
+        """One run's outputs and warnings with its reductions; and its state and why, if one is undefined."""
+        outputs, verdict = dict(returned), None
+        for name, reduction in self.reductions.items():
+            values = {**returned, **_inputs_of(runs, row, reduction.variables)}
+            outputs[name], state, reason = reduction.of_run(values)
+            verdict = verdict or (None if state == OK else (state, reason))
+        for name, value in returned.items():
+            if isinstance(value, np.ndarray) and (reason := too_long(name, value)):
+                del outputs[name]
+                warnings = (*warnings, reason)
+                if any(name in reduction.outputs for reduction in self.reductions.values()):
+                    verdict = INVALID, reason
+        return outputs, warnings, verdict
+
+
+def _inputs_of(runs: Runs, row: int, names: Sequence[str]) -> Values:
+    """A field is a copy, so that a solver which writes to it changes nothing that is stored."""
+    fields = runs.array_inputs
+    return {
+        name: fields[name][row].copy() if name in fields else float(runs.inputs[name][row]) for name in names
+    }
 
 
 def _ended_in_run(task: Task) -> Callable[[str], str]:

@@ -1,12 +1,14 @@
 """A solver written as a formula."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from limen.engine.core.arrays import Array, Columns
-from limen.engine.core.errors import InputError, advice
+from limen.engine.core.errors import InputError, advice, quoted
+from limen.engine.formula.operations import EntryError
 from limen.engine.formula.parser import parse_outputs
+from limen.engine.models.solver import Values
 
 
 class FormulaSolver:
@@ -41,12 +43,19 @@ class FormulaSolver:
     def describe(self) -> dict[str, object]:
         return {"formula": self.text}
 
-    def solve(self, values: Mapping[str, float]) -> dict[str, float]:
+    def solve(self, values: Values) -> Values:
         outputs = self.solve_all({name: np.array([value]) for name, value in values.items()}, 1)
-        return {name: float(column[0]) for name, column in outputs.items()}
+        return {name: column[0] if column.ndim > 1 else float(column[0]) for name, column in outputs.items()}
 
     def solve_all(self, columns: Columns, count: int) -> dict[str, Array]:
-        values = dict(columns)
+        # Within a formula, the entries of an array run along its first axis.
+        values = {name: np.transpose(column) for name, column in columns.items()}
         for name, expression in self._expressions.items():
-            values[name] = np.full(count, expression(values), dtype=float)
-        return {name: values[name] for name in self._expressions}
+            try:
+                value = expression(values)
+            except EntryError as error:
+                raise InputError(
+                    f"the formula {quoted(expression.text)} cannot be computed: {error}."
+                ) from None
+            values[name] = np.full((*np.shape(value)[:-1], count), value, dtype=float)
+        return {name: values[name].T for name in self._expressions}

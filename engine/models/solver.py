@@ -4,10 +4,13 @@ import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from limen.engine.core.arrays import Array, Columns
 from limen.engine.core.errors import InputError
+
+Values = Mapping[str, Any]
+"""One run's inputs or outputs by name: each a float, or an array (m,) of floats."""
 
 
 @runtime_checkable
@@ -27,7 +30,7 @@ class Solver(Protocol):
     def describe(self) -> dict[str, object]:
         """The study-file keys that name it."""
 
-    def solve(self, values: Mapping[str, float]) -> Mapping[str, float]:
+    def solve(self, values: Values) -> Values:
         """One run. It raises if the run fails."""
 
 
@@ -36,7 +39,7 @@ class VectorSolver(Protocol):
     """A solver that can also run many points in one go."""
 
     def solve_all(self, columns: Columns, count: int) -> dict[str, Array]:
-        """Each output as a column (count,), from a column for each input."""
+        """Each output as a column (count,), from a column for each input. An array is (count, m)."""
 
 
 @runtime_checkable
@@ -51,7 +54,7 @@ class RoundingSolver(Protocol):
 class Completed:
     """A run that gave its outputs."""
 
-    outputs: Mapping[str, float]
+    outputs: Values
     warnings: tuple[str, ...] = ()
     """Reasons to doubt it, each on one line. One cause has one text, so that the result can count them."""
 

@@ -13,6 +13,7 @@ from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.text import decode, is_unicode, read_bytes
 from limen.engine.core.validation import check_keys, located
 from limen.engine.study.fidelity_table import read_fidelity
+from limen.engine.study.fields import with_points_beside
 from limen.engine.study.labels import split_labels
 from limen.engine.study.overrides import apply_changes
 from limen.engine.study.spelling import KEYS, respelt_study
@@ -60,7 +61,7 @@ def study_from_table(table: Mapping[str, Any], folder: Path) -> Study:
         table = {**table, "outputs": _joined(table.get("outputs", {}), labels)}
     study = Study(**{**table, "variables": _with_paths(table["variables"], folder), "fidelities": fidelities})
     known = [fidelity.model.outputs for fidelity in study.fidelities]
-    outputs = dict.fromkeys([*study.outputs, *(name for names in known for name in names or ())])
+    outputs = dict.fromkeys([*study.solver_outputs, *(name for names in known for name in names or ())])
     check_output_labels(study.labels, study.variables, list(outputs), complete=all(known))
     for warning in data_warnings(study.variables, study.labels):
         logging.getLogger("limen").warning("%s", warning)
@@ -68,13 +69,13 @@ def study_from_table(table: Mapping[str, Any], folder: Path) -> Study:
 
 
 def _with_paths(variables: Any, folder: Path) -> Any:
-    """Each data file is named relative to the study file."""
+    """Each data file, and each field's table of points, is named relative to the study file."""
     if not isinstance(variables, Mapping):
         return variables
     return {
-        name: {**table, "data": folder / os.path.expanduser(table["data"])}
+        name: with_points_beside({**table, "data": folder / os.path.expanduser(table["data"])}, folder)
         if isinstance(table, Mapping) and isinstance(table.get("data"), str)
-        else table
+        else with_points_beside(table, folder)
         for name, table in variables.items()
     }
 

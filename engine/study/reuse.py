@@ -7,6 +7,7 @@ import numpy as np
 from limen.engine.core.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.models.derivatives import orders
 from limen.engine.models.seeds import SEED
+from limen.engine.study.stored_arrays import with_arrays_read
 from limen.engine.study.study import Study
 
 _MESH_AWARE_METHODS = ("auto", "mf-ak", "evofusion")
@@ -21,7 +22,8 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
     """
     stored = stored.take((stored.state != LOST) & (stored.state != REFUSED) & ~stored.is_control_run)
     returned = np.isin(stored.state, [OK, INVALID, MISSING])
-    runs = replace(stored, state=np.where(returned, OK, stored.state)).judged(study.outputs)
+    runs = replace(stored, state=np.where(returned, OK, stored.state))
+    runs = with_arrays_read(study, runs).judged(study.outputs)
     complete = np.isfinite(runs.points(study.solver_inputs.names)).all(axis=1)
     keep = np.zeros(len(runs), dtype=bool)
     for name, fingerprint in study.fingerprints.items():
@@ -41,7 +43,7 @@ def point_keys(study: Study, runs: Runs) -> list[bytes]:
     points, sizes = runs.requested_points(study.solver_names), np.zeros(len(runs))
     for fidelity in study.fidelities:
         here = runs.fidelity == fidelity.name
-        points[np.ix_(here, ~np.isin(study.solver_names, study.evaluator(fidelity.name).takes))] = 0
+        points[np.ix_(here, ~np.isin(study.solver_names, study.evaluator(fidelity.name).columns))] = 0
         if fidelity.mesh is not None:
             sizes[here] = fidelity.mesh.sizes_of(runs)[here]
     rows = np.ascontiguousarray(np.nan_to_num(np.column_stack([points, sizes])) + 0.0)

@@ -8,7 +8,8 @@ from limen.engine.core.validation import located, respelt, spelling
 from limen.engine.study import fidelity_table
 from limen.engine.study.design import DesignOptions
 from limen.engine.study.method_options.table import method_names, option_keys
-from limen.engine.study.study import CRASH_POLICIES, SYSTEMS, Study
+from limen.engine.study.study import CRASH_POLICIES, Study
+from limen.engine.study.system_logic import SYSTEMS
 from limen.engine.study.variable_kinds import respelt_table
 
 KEYS = [key for key in inspect.signature(Study).parameters if key != "model"]

@@ -1,6 +1,7 @@
 """A reliability problem, checked whole before any solver runs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,23 +16,27 @@ from limen.engine.formula.operations import COMPARISONS
 from limen.engine.formula.parser import parse_expression
 from limen.engine.inputs.marginal import Marginal
 from limen.engine.inputs.partial import PartialInputs, solver_part
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.inputs.rosenblatt import RosenblattInputs
 from limen.engine.models.evaluation import Evaluator
 from limen.engine.models.fingerprint.parts import fingerprint_of
 from limen.engine.models.seeds import SEED
+from limen.engine.study.condition import read_condition
 from limen.engine.study.dependence import read_dependence
 from limen.engine.study.design import read_design
 from limen.engine.study.fidelity import Fidelity
+from limen.engine.study.fields import joint_with_terms, read_fields, split_layouts, with_layouts, with_terms
 from limen.engine.study.labels import read_labels
+from limen.engine.study.life import read_life
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.method_limits import check_method, check_monotone_inputs
 from limen.engine.study.method_options.table import read_method
 from limen.engine.study.monotonicity import read_monotonicity
+from limen.engine.study.questions import check_question
+from limen.engine.study.reductions import check_array_use, read_reductions
 from limen.engine.study.target import read_target
 from limen.engine.study.variable_kinds import check_conditionals, definition_of, read_kinds, with_ancestors
 
-SYSTEMS = ("series", "parallel")
-"""The values of ``system``."""
 CRASH_POLICIES = ("unknown", "failed", "safe")
 """The values of ``solver_failure``."""
 
@@ -48,14 +53,15 @@ class Study:
 
     Args:
         variables: By name, a number, a distribution of Limen's or SciPy's, a formula of other variables,
-            or a study file's table.
+            or a study file's table. A table with the key ``field`` makes a random field.
         model: The solver of a study with one fidelity: a function, a formula, an ``External`` or a
             ``Manual``.
         fidelities: In place of ``model``, a ``Fidelity`` for each level of the solver, cheapest first.
         limit_state: A formula of variables and outputs, which is at most 0 where the structure fails. By
             default it is the solver's only output, or ``g``.
         limit_states: In place of ``limit_state``, several such formulas by name.
-        system: "series" if any one limit state fails the system, or "parallel" if all must.
+        system: "series" if any one limit state fails the system, "parallel" if all must, or its logic, as in
+            "(a and b) or atleast(2, c, d, e)".
         correlation: Correlations, as ``{("a", "b"): 0.5}`` or ``[["a", "b", 0.5]]``.
         correlation_kind: What those are: "pearson", "spearman", "kendall", or "normal" for those of the
             normal scores.
@@ -69,6 +75,10 @@ class Study:
         description: What the study is about, for the report.
         outputs: The ``unit`` and ``description`` of each output that has them.
         target_beta: The reliability index to reach. The result then says whether it is met.
+        given: A comparison that is known to hold, such as "capacity > 125". The probability is conditional
+            on it.
+        life: The ``[life]`` table: ``periods``, ``clock`` and ``renewed``. The probability is that of failing
+            in any period.
 
     Raises:
         InputError: If an argument is wrong, or two do not fit together.
@@ -94,6 +104,8 @@ class Study:
         description: str = "",
         outputs: Mapping[str, Mapping[str, str]] | None = None,
         target_beta: float | None = None,
+        given: str | None = None,
+        life: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name = {quoted(name)} should be text.")
@@ -101,18 +113,23 @@ class Study:
         check_choice("solver_failure", solver_failure, CRASH_POLICIES)
         self.solver_failure = solver_failure
         self.target_beta = None if target_beta is None else read_target("target_beta", target_beta)
+        variables, layouts = split_layouts(variables)
         variables, self.labels = read_labels(variables, outputs, description)
+        variables, self.life = read_life(life, variables)
         kinds, order = read_kinds(variables)
+        self.fields = read_fields(layouts, kinds)
+        """The random fields. Each is in ``variables`` as its marginal, and in ``inputs`` as its terms."""
         self.constants = {k: float(v) for k, v in kinds.items() if isinstance(v, float)}
         if len(self.constants) == len(kinds):
             raise InputError("variables: none is random, so there is no probability to find.")
         self.dependence = read_dependence(correlation, correlation_kind, copulas, kinds)
         self.correlation = self.dependence.pairs
-        self.inputs = self.dependence.joint(kinds, order, self.dependence.matrix(kinds))
+        self.inputs = joint_with_terms(self.dependence, kinds, order, self.fields)
         if isinstance(self.inputs, RosenblattInputs):
             check_conditionals(self.inputs)
+        marginals = self.inputs.marginals | {name: field.marginal for name, field in self.fields.items()}
         self.variables: dict[str, Marginal | float] = {
-            k: v if isinstance(v, float) else self.inputs.marginals[k] for k, v in kinds.items()
+            k: v if isinstance(v, float) else marginals[k] for k, v in kinds.items()
         }
 
         self.fidelities = _read_fidelities(model, fidelities)
@@ -124,21 +141,31 @@ class Study:
                 self._takes[fidelity.name], self._controls[fidelity.name] = takes, controls
                 seeded = controls.keys() & {SEED}
                 self.fingerprints[fidelity.name] = fingerprint_of(fidelity.model, (*takes, *seeded))
+        states = self._read_limit_states(limit_state, limit_states, system)
+        condition = read_condition(given, [*self.constants, *self.inputs.discrete])
+        formulas = [*states.expressions.values(), *([condition.margin] if condition else [])]
+        self.reductions = read_reductions(formulas, self.variables, self.fields)
+        """What the formulas take from arrays and fields, by its text. They look each up as an output."""
+        named = {key: formula.with_named_reductions() for key, formula in states.expressions.items()}
+        self.limit_states = replace(states, expressions=named)
+        self.given = condition and replace(condition, margin=condition.margin.with_named_reductions())
         taken = {name for names in self._takes.values() for name in names}
-        self.solver_names = tuple(name for name in self.variables if name in taken)
-        """Every variable that some fidelity takes, constants too."""
+        taken |= {name for reduction in self.reductions.values() for name in reduction.variables}
+        self.solver_names = tuple(with_terms((name for name in self.variables if name in taken), self.fields))
+        """Every variable that some fidelity takes, constants too, and the random ones within a reduction."""
+        taken = set(self.solver_names)
         self.solver_inputs = solver_part(self.inputs, [name for name in self.inputs.names if name in taken])
         """The random ones among them: the space that a surrogate covers."""
 
-        self.limit_states = self._read_limit_states(limit_state, limit_states, system)
-        self.outputs = tuple(name for name in self.limit_states.names if name not in self.variables)
-        """The solver's outputs that the limit states read."""
+        self.outputs = tuple(name for name in self.judged_names if name not in self.variables)
+        """The solver's outputs that the limit states and the condition read, with each reduction as one."""
         with located("design"):
             names = list(self.limit_states.expressions)
             self.design = None if design is None else read_design(design, self.variables, names)
         if self.design is None or not taken:
             require_analysable(self)
         self._check_outputs()
+        check_array_use(self.fields, self.reductions, self.fidelities, self.design, monotone)
         with located("monotone"):
             self.monotone = read_monotonicity(
                 monotone, self.outputs, list(self.variables), self.solver_inputs.names
@@ -147,14 +174,29 @@ class Study:
                 check_monotone_inputs(self.inputs)
         with located("method"):
             self.method, self.components = read_method(method, Path.cwd())
-            check_method(self.method, self.inputs, self.solver_inputs, [*taken, *self.limit_states.names])
+            check_method(self.method, self.inputs, self.solver_inputs, [*taken, *self.judged_names])
+        check_question(self)
+
+    @property
+    def judged_names(self) -> tuple[str, ...]:
+        """The variables and outputs that the limit states and the condition read."""
+        return (self.limit_states.given(self.given.margin) if self.given else self.limit_states).names
+
+    @property
+    def solver_outputs(self) -> tuple[str, ...]:
+        """``outputs`` as the solver names them: with the arrays that each reduction reads in its place."""
+        found = (
+            self.reductions[name].outputs if name in self.reductions else (name,) for name in self.outputs
+        )
+        return tuple(dict.fromkeys(name for names in found for name in names))
 
     @property
     def read_names(self) -> set[str]:
         """What a solver, a limit state or a design formula reads, itself or through another variable."""
         formulas = self.design.formulas if self.design else []
-        names = [*self.solver_names, *self.limit_states.names, *(name for e in formulas for name in e.names)]
-        return with_ancestors(self.variables, names)
+        names = [*self.solver_names, *self.judged_names, *(name for e in formulas for name in e.names)]
+        names += [name for reduction in self.reductions.values() for name in reduction.formula.operand.names]
+        return with_ancestors(self.variables, [field_of_term(name) or name for name in names])
 
     @property
     def top(self) -> Fidelity:
@@ -177,6 +219,8 @@ class Study:
             self.outputs,
             level.timeout,
             controls=self._controls[fidelity],
+            fields={name: own for name, own in self.fields.items() if own.terms[0] in self.solver_names},
+            reductions=self.reductions,
         )
 
     def solver_points(self, x: Array) -> Array:
@@ -225,15 +269,19 @@ class Study:
 
     def describe(self) -> dict[str, Any]:
         """Plain data, in the shape of a study file."""
+        variables = {name: _described(variable) for name, variable in self.variables.items()}
+        layouts = {name: field.layout.describe() for name, field in self.fields.items()}
         return {
             "name": self.name,
             **self.labels.describe(),
             **({} if self.target_beta is None else {"target_beta": self.target_beta}),
-            "variables": self.labels.labelled({k: _described(v) for k, v in self.variables.items()}),
+            "variables": self.labels.labelled(with_layouts(variables, layouts)),
             **self.dependence.describe(),
             "fidelities": [fidelity.describe() for fidelity in self.fidelities],
             "limit_states": {name: e.text for name, e in self.limit_states.expressions.items()},
-            "system": "parallel" if self.limit_states.parallel else "series",
+            "system": self.limit_states.system,
+            **({"given": self.given.text} if self.given else {}),
+            **({"life": self.life.describe()} if self.life else {}),
             "monotone": self.monotone,
             "solver_failure": self.solver_failure,
             "method": self.method.model_dump(exclude_unset=True)
@@ -245,7 +293,6 @@ class Study:
         return f"<Study {self.name!r}: {self.inputs.dimension} random variables, {self.method.name}>"
 
     def _read_limit_states(self, single: object, several: object, system: object) -> LimitStates:
-        check_choice("system", system, SYSTEMS)
         if several is None:
             known = self.top.model.outputs or ()
             default = known[0] if len(known) == 1 and known[0].isidentifier() else "g"
@@ -266,13 +313,13 @@ class Study:
             if not isinstance(text, str):
                 raise InputError(f"{key} = {quoted(text)} should be an expression in quotes.")
             with located(key):
-                expressions[name] = parse_expression(text)
+                expressions[name] = parse_expression(text, arrays=True)
             if expressions[name].last_operation in COMPARISONS:
                 raise InputError(
                     f"{key} = {quoted(text)} is a comparison. Write a margin that fails where it is at "
                     "most 0, such as 'strength - stress'."
                 )
-        return LimitStates(expressions, parallel=system == "parallel")
+        return LimitStates.read(expressions, system)
 
     def _check_outputs(self) -> None:
         states, design = list(self.limit_states.expressions.values()), self.design
@@ -281,6 +328,9 @@ class Study:
         unused = [name for name in self.variables if name not in read]
         for fidelity in self.fidelities:
             self._check_names("the limit state", states, fidelity, unused)
+            self._check_names(
+                "given: the margin", [self.given.margin] if self.given else [], fidelity, unused
+            )
         self._check_names("design: the formula", formulas, self.top, unused)
         for name in unused:
             if design and name in design.variables:
@@ -293,6 +343,8 @@ class Study:
     ) -> None:
         known = fidelity.model.outputs
         outputs = {name: e for e in formulas for name in e.names if name not in self.variables}
+        for name in outputs.keys() & self.reductions.keys():
+            outputs |= dict.fromkeys(self.reductions[name].outputs, outputs.pop(name))
         for name, expression in outputs.items():
             unknown = name not in known if known else _is_misspelling(name, unused)
             if unknown:
@@ -318,7 +370,7 @@ def require_analysable(study: Study) -> None:
     """Refuses a study whose solver does not bear on the probability, which only RBDO has a use for."""
     if not study.solver_inputs.dimension:
         raise InputError("the solver takes none of the random variables, so every run would be the same.")
-    if not study.outputs:
+    if not study.solver_outputs:
         texts = quoted("; ".join(e.text for e in study.limit_states.expressions.values()))
         raise InputError(f"the limit state {texts} reads no output of the solver.")
 
@@ -329,7 +381,8 @@ def changed(study: Study, **arguments: Any) -> Study:
     own: dict[str, Any] = {"variables": study.variables, "fidelities": study.fidelities}
     own["method"] = described["method"] | study.components
     merged = described | own | arguments
-    merged["variables"] = study.labels.labelled(merged["variables"])
+    layouts = {name: field.layout for name, field in study.fields.items()}
+    merged["variables"] = study.labels.labelled(with_layouts(merged["variables"], layouts))
     return Study(**merged)
 
 

@@ -49,7 +49,7 @@ _NORMAL_ALIASES = {"mu": "mean", "sigma": "std", "loc": "mean", "scale": "std"}
 _PARAMETERS = [key for family in FAMILIES.values() for key in (*family.own, *family.fixed)]
 _TEXT_KEYS = ("unit", "description", "data", "column")
 """Their text stays text, even where it reads as a number, as the unit "1" does."""
-_SHARED_KEYS = ["distribution", *SHARED_KEYS, "unit", "description"]
+_SHARED_KEYS = ["distribution", *SHARED_KEYS, "unit", "description", "field"]
 _KEYS = list(dict.fromkeys([*_SHARED_KEYS, *_PARAMETERS, "values", "cdf"]))
 
 

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
+from limen.engine.core import limits
 from limen.engine.core.errors import InputError
 from limen.engine.tables.comments import MARK
 from limen.engine.tables.headers import Headers
@@ -19,6 +20,8 @@ def read_delimited(text: str, headers: Headers) -> Sheet:
     """Read CSV or other text, with the delimiter and the header line that best match ``headers``."""
     stated = re.match(r'\s*"?sep=(.)"?[ ,;]*\n', text, re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] in _DELIMITERS else _DELIMITERS
+    # A cell that holds an array is longer than the module allows by default.
+    csv.field_size_limit(max(csv.field_size_limit(), 32 * limits.ARRAY_ENTRIES))
     lines = opening(line.rstrip("\n") for line in io.StringIO(text))
     found = {}
     for delimiter in delimiters:

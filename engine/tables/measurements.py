@@ -55,13 +55,13 @@ def read_measurements(path: str | os.PathLike[str], column: object = None) -> Me
     if column is not None and type(column) not in (str, int):
         raise InputError(f"column = {quoted(column)} should be a header in quotes, or a number from 1.")
     name = None if column is None else str(column)
-    whole = read_sheet(path, _Columns(name))
+    whole = read_sheet(path, ByPosition(name))
     if not whole.columns:
         raise InputError("is empty.")
     place = _only_results(whole) if name is None else _named(whole, name)
-    header = "" if _is_bare(whole) else [*whole.headers, *[""] * len(whole.columns)][place]
+    header = "" if is_bare(whole) else [*whole.headers, *[""] * len(whole.columns)][place]
     title, unit = split_unit(header.lstrip("#%!/ "))
-    sheet = _with_first_row(read_sheet(path, _Columns(name, place)), place, title or f"column {place + 1}")
+    sheet = with_first_row(read_sheet(path, ByPosition(name, place)), place, title or f"column {place + 1}")
     sheet, numbers = _numbers(sheet, whole, place)
     below = sheet.units[place].strip("()[]") if place < len(sheet.units) else ""
     below = "" if _NO_RESULT.fullmatch(below) else below
@@ -81,7 +81,7 @@ def _width(row: Sequence[object]) -> int:
     return max((i for i, cell in enumerate(row, start=1) if cell_text(cell)), default=0)
 
 
-class _Columns(Headers):
+class ByPosition(Headers):
     """Finds a table by the header ``name``, or else by its numbers. Columns are named by their position."""
 
     def __init__(self, name: str | None, only: int | None = None) -> None:
@@ -146,7 +146,7 @@ def _may_be_below_headers(row: Sequence[object]) -> bool:
     )
 
 
-def _is_bare(sheet: Sheet) -> bool:
+def is_bare(sheet: Sheet) -> bool:
     """Whether the table has no headers, so that its first row of data was taken for them."""
     numeric = [i for i in _numeric(sheet) if i < len(sheet.headers)]
     return bool(numeric) and all(_is_number(sheet.headers[i]) for i in numeric) and not sheet.units
@@ -166,7 +166,7 @@ def _only_results(sheet: Sheet) -> int:
 
     def counts(place: int) -> bool:
         cells = [cell for cell in _cells(sheet, place) if _is_number(cell)]
-        starts = (0, 1, 2) if _is_bare(sheet) else (0, 1)
+        starts = (0, 1, 2) if is_bare(sheet) else (0, 1)
         return any(cells == [str(start + i) for i in range(len(cells))] for start in starts)
 
     numeric = _numeric(sheet)
@@ -176,11 +176,11 @@ def _only_results(sheet: Sheet) -> int:
         whole = all(cell.isdecimal() for place in numeric for cell in _cells(sheet, place))
         found = numeric if whole and not split_unit(sheet.headers[0])[1] else found
     # With no headers, a comma may part two columns or be a decimal mark.
-    if len(found) == 1 and not (_is_bare(sheet) and len(sheet.columns) > 1 and sheet.decimal == "."):
+    if len(found) == 1 and not (is_bare(sheet) and len(sheet.columns) > 1 and sheet.decimal == "."):
         return found[0]
     if not found:
         raise InputError(f"has no column of plain numbers. Its headers are {quoted(sheet.headers, 400)}.")
-    if _is_bare(sheet):
+    if is_bare(sheet):
         raise InputError(
             f"has no headers, and its first row reads as {quoted(sheet.headers)}. Add a line of headers, or "
             "give the column's number."
@@ -190,7 +190,7 @@ def _only_results(sheet: Sheet) -> int:
 
 
 def _named(sheet: Sheet, name: str) -> int:
-    exact = [place for place, header in enumerate(sheet.headers) if header == name and not _is_bare(sheet)]
+    exact = [place for place, header in enumerate(sheet.headers) if header == name and not is_bare(sheet)]
     if len(exact) == 1:
         return exact[0]
     if found := Headers([name]).positions(sheet.headers):
@@ -200,7 +200,7 @@ def _named(sheet: Sheet, name: str) -> int:
     raise InputError(f"has no column {quoted(name)}. {advice(name, sheet.headers)}")
 
 
-def _with_first_row(sheet: Sheet, place: int, name: str) -> Sheet:
+def with_first_row(sheet: Sheet, place: int, name: str) -> Sheet:
     """The one column under ``name``, with a first row that was taken for its header put back."""
     cells, rows, stored = sheet.columns[str(place)], sheet.rows, sheet.stored and sheet.stored[str(place)]
     if (

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, quoted
+from limen.engine.core.validation import located
+from limen.engine.tables.array_cells import from_lists, is_list, parse_array
 from limen.engine.tables.sheet import Sheet
 
 _OTHER = {".": ",", ",": "."}
@@ -65,6 +67,21 @@ def read_numbers(
     raise InputError(f"{_cell(sheet, name, row)} could be {point[row]:.12g} or {comma[row]:.12g}. {remedy}")
 
 
+def read_arrays(sheet: Sheet, name: str) -> tuple[list[Array | None], Array]:
+    """The array in each cell of a column, or None where there is none; and a mask (n,) of the blank cells."""
+    column = sheet.columns[name]
+    if is_list(column.type):
+        return from_lists(column), column.is_null().to_numpy()
+    if column.type != pa.string():
+        column = column.cast(pa.string()).fill_null("")
+    text = pc.utf8_lower(pc.utf8_trim(column, _SPACES + '\t\n"=\u200b'))
+    blank, arrays = _matches(text, _BLANK), list[Array | None]()
+    for row, cell, absent in zip(sheet.rows, text, blank | _matches(text, _FAILED), strict=True):
+        with located(f"row {row}, column {name!r}"):
+            arrays.append(None if absent else parse_array(cell.as_py()))
+    return arrays, blank
+
+
 def read_with_mark(sheet: Sheet, name: str, mark: str) -> Numbers:
     """The column ``name``, whose decimal ``mark`` the user has stated."""
     readings = _readings(sheet, name)
@@ -86,6 +103,8 @@ def fitting_marks(sheet: Sheet, name: str) -> set[str]:
 def _readings(sheet: Sheet, name: str) -> dict[str, Numbers]:
     """The column under each decimal mark that fits all of it."""
     column = sheet.columns[name]
+    if is_list(column.type):
+        raise InputError(f"column {name!r} holds {column.type}, not numbers.")
     if column.type != pa.string():
         values = column.cast(pa.float64(), safe=False).to_numpy()
         numbers = Numbers(np.where(np.isfinite(values), values, np.nan), column.is_null().to_numpy())

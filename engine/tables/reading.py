@@ -10,6 +10,7 @@ import pyarrow as pa
 from limen.engine.core import limits
 from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.text import decode, read_bytes
+from limen.engine.tables.array_cells import is_list
 from limen.engine.tables.delimited import read_delimited
 from limen.engine.tables.headers import Headers
 from limen.engine.tables.sheet import LABELLED_FIRST_ROWS, LABELLED_ROWS, Sheet, label_of
@@ -36,8 +37,11 @@ def read_sheet(source: Any, headers: Headers) -> Sheet:
 
 def _of_one_type(cells: Any) -> Any:
     """A list that has text such as ``failed`` among its numbers becomes all text, with every digit kept."""
+    if isinstance(cells, np.ndarray) and cells.ndim == 2:  # An array for each row.
+        return list(cells)
     if not isinstance(cells, list) or not any(isinstance(cell, str) for cell in cells):
         return cells
+    cells = [str(np.ravel(cell).tolist()) if np.ndim(cell) else cell for cell in cells]
     return [f"{cell:.17e}" if isinstance(cell, int | float) else cell for cell in cells]
 
 
@@ -75,7 +79,9 @@ def _from_arrow(table: pa.Table, headers: Headers) -> Sheet:
         column = table.column(position)
         numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
         try:
-            columns[name] = column if numeric else column.cast(pa.string()).fill_null("")
+            columns[name] = (
+                column if numeric or _lists_numbers(column.type) else column.cast(pa.string()).fill_null("")
+            )
         except pa.ArrowException:
             raise InputError(f"column {name!r} holds {column.type}, not numbers.") from None
     wanted, labels = set(positions.values()), dict[int, str]()
@@ -86,6 +92,10 @@ def _from_arrow(table: pa.Table, headers: Headers) -> Sheet:
         ]
         labels |= {row: label_of(cells) for row, cells in enumerate(zip(*others, strict=True), start + 1)}
     return Sheet(columns, np.arange(1, table.num_rows + 1), table.column_names, labels=labels)
+
+
+def _lists_numbers(kind: pa.DataType) -> bool:
+    return is_list(kind) and (pa.types.is_integer(kind.value_type) or pa.types.is_floating(kind.value_type))
 
 
 def _texts(column: pa.ChunkedArray) -> list[str | None]:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from limen.engine.core.errors import InputError, advice
 from limen.engine.core.files import write_atomically
 from limen.engine.core.text import system_path
+from limen.engine.tables.array_cells import as_text, is_list
 
 _FORMATS = (".csv", ".xlsx", ".parquet")
 _EXCEL_ROWS = 1_048_575
@@ -31,8 +32,20 @@ def write_table(table: pa.Table, path: Path) -> None:
     """Write CSV, Excel or Parquet, as the path's suffix says. The file appears whole or not at all."""
     check_target(path)
     sink = io.BytesIO()
+    if path.suffix.lower() != ".parquet":
+        table = _with_lists_as_text(table, path.suffix.lower() == ".xlsx")
     {".csv": _csv, ".xlsx": _workbook, ".parquet": _parquet}[path.suffix.lower()](table, sink)
     write_atomically(system_path(path), sink.getvalue())
+
+
+def _with_lists_as_text(table: pa.Table, workbook: bool) -> pa.Table:
+    for place, name in enumerate(table.column_names):
+        if is_list(table.column(place).type):
+            text = as_text(table.column(place))
+            if workbook and (pc.max(pc.utf8_length(text)).as_py() or 0) > _EXCEL_CHARACTERS:
+                raise InputError(f"the arrays of {name!r} are too long for a cell. Write .csv or .parquet.")
+            table = table.set_column(place, name, text)
+    return table
 
 
 def _parquet(table: pa.Table, sink: io.BytesIO) -> None:

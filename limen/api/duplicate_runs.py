@@ -5,6 +5,7 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.runs import REFUSED, Runs
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
 
@@ -43,7 +44,15 @@ def _without_refuted_points(stored: Runs, study: Study) -> Runs:
 
 def _places(runs: Runs, study: Study) -> list[bytes]:
     """To eleven digits, so that a point stays itself when a spreadsheet drops the last few."""
-    columns = np.column_stack([runs.points(study.solver_names), *runs.controls.values()])
+    taken = {name for fidelity in study.fidelities for name in study.evaluator(fidelity.name).takes}
+    # A field's terms are found from its values, and only the values keep their digits through a table.
+    sums = [
+        [np.nan if x is None else np.abs(x) @ np.linspace(1, 2, len(x)) for x in column]
+        for name, column in runs.array_inputs.items()
+        if name in taken
+    ]
+    names = [name for name in study.solver_names if field_of_term(name) is None]
+    columns = np.column_stack([runs.points(names), *sums, *runs.controls.values()])
     fraction, exponent = np.frexp(np.nan_to_num(columns))
     rows = np.ascontiguousarray(np.column_stack([np.round(fraction * 2**36) + 0.0, exponent]))
     return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()

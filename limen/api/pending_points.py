@@ -6,12 +6,14 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pyarrow as pa
 
+from limen.api.table_arrays import input_names
 from limen.api.table_rows import spare_name
 from limen.engine.core.errors import InputError
 from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Task
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study
+from limen.engine.tables.array_cells import to_lists
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,17 @@ def points_table(points: Sequence[PendingPoint], study: Study) -> pa.Table:
     columns = {spare_name("point", study): pa.array([point.number for point in points], pa.int64())}
     if len(study.fidelities) > 1:
         columns[spare_name("fidelity", study)] = pa.array([point.fidelity for point in points], pa.string())
-    for name in study.solver_names:
-        columns[name] = pa.array([point.inputs[name] for point in points], pa.float64())
+    for name in input_names(study):
+        if field := study.fields.get(name):
+            terms = np.reshape(
+                [point.inputs[term] for point in points for term in field.terms], (-1, len(field.terms))
+            )
+            columns[name] = to_lists(field.values(terms))
+        else:
+            columns[name] = pa.array([point.inputs[name] for point in points], pa.float64())
     for name in dict.fromkeys(name for point in points for name in point.controls):
         columns[spare_name(name, study)] = pa.array(
             [point.controls.get(name) for point in points], pa.float64()
         )
-    outputs = dict.fromkeys([*study.outputs, *(study.top.model.outputs or ())])
+    outputs = dict.fromkeys([*study.solver_outputs, *(study.top.model.outputs or ())])
     return pa.table(columns | {name: pa.nulls(len(points), pa.float64()) for name in outputs})

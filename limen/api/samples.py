@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from limen.api.duplicate_runs import new_runs
+from limen.api.table_arrays import input_names, required_inputs
 from limen.api.table_rows import Rows
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice
 from limen.engine.core.runs import IMPORTED, LOST, REFUSED, Runs, repeated
 from limen.engine.core.validation import located
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.mesh import ADAPTIVE, SIZE
 from limen.engine.study.reuse import usable_runs
+from limen.engine.study.stored_arrays import outside_expansion, with_arrays_read
 from limen.engine.study.study import Study
 from limen.engine.tables.footers import summary_rows
-from limen.engine.tables.numbers import Numbers
 from limen.engine.tables.sheet import LABELLED_FIRST_ROWS
 
 
@@ -38,7 +40,9 @@ def read_samples(source: Any, study: Study) -> tuple[Runs, list[str]]:
         runs = replace(runs, origin=_new_origin(len(runs)))
     if not len(runs):
         raise InputError(f"{place_of(source)}: holds no run with a result.")
-    if idle := int(runs.ok.sum() - usable_runs(study, runs).ok.sum()):
+    # The result warns of those whose fields the expansion cannot give.
+    placed = runs.ok & ~outside_expansion(study, runs)
+    if idle := int(placed.sum() - usable_runs(study, runs).ok.sum()):
         warnings.append(
             f"{idle:,} of the runs in {place_of(source)} were made at other values of the study's constants, "
             "or lack an output that it needs, so they are not used."
@@ -49,7 +53,7 @@ def read_samples(source: Any, study: Study) -> tuple[Runs, list[str]]:
 def _from_table(source: Any, study: Study) -> tuple[Runs, list[str]]:
     controls = tuple(name for name in (SIZE, ADAPTIVE) if name not in study.variables)
     rows = Rows.read(source, study, controls)
-    rows.require(study.solver_inputs.names)
+    rows.require(required_inputs(study))
     rows = _without_summaries(rows)
     rows = rows.without_footer(certain=np.zeros(len(rows), dtype=bool))
     # An export holds these too. As crashes, an outage's runs would come back as a failure region.
@@ -82,12 +86,10 @@ def _without_summaries(rows: Rows) -> Rows:
         return rows
     # The labels in the middle of a very long table are not kept, and count as like an earlier one.
     usual = "" if len(labels) <= LABELLED_FIRST_ROWS else labels[LABELLED_FIRST_ROWS // 2] or ""
-    values = np.column_stack([rows.column(name) for name in (*study.solver_inputs.names, *study.outputs)])
+    values = np.column_stack([rows.column(name) for name in (*required_inputs(study), *study.solver_outputs)])
     dropped = np.zeros(len(rows), dtype=bool)
     dropped[rows.run] = summary_rows(values[rows.run], [usual if own is None else own for own in labels])
-    dropped &= open_to_doubt
-    numbers = {name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in rows.numbers.items()}
-    return replace(rows, sheet=sheet.without(dropped, "summing up the others"), numbers=numbers)
+    return rows.without(dropped & open_to_doubt, "summing up the others")
 
 
 def are_unseen(offered: Runs, stored: Runs, study: Study) -> Array:
@@ -114,11 +116,12 @@ def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:
                 f"{np.sum(~shared):,} runs in {folder.path} are of fidelities that this study lacks."
             )
             runs = runs.take(shared)
-        for name in (*study.solver_inputs.names, *study.outputs) if len(runs) else ():
-            if name not in (stored := [*runs.inputs, *runs.outputs]):
+        for name in (*required_inputs(study), *study.solver_outputs) if len(runs) else ():
+            if name not in (stored := [*runs.inputs, *runs.outputs, *runs.array_inputs, *runs.array_outputs]):
                 raise InputError(f"its runs have no {name!r}. {advice(name, stored)}")
-        for name in (name for name in runs.inputs if name not in study.solver_names):
-            if len(np.unique(runs.inputs[name])) > 1:
+        known = {*input_names(study), *_untaken(folder, runs)}
+        for term, column in runs.inputs.items():
+            if (name := field_of_term(term) or term) not in known and len(np.unique(column)) > 1:
                 raise InputError(f"its runs vary {name!r}, which this study's solver does not take.")
     solver = np.array([study.fingerprints[name] for name in runs.fidelity], dtype=object)
     if other := int(np.sum(solver != runs.solver)):
@@ -132,7 +135,15 @@ def _from_folder(folder: RunFolder, study: Study) -> tuple[Runs, list[str]]:
     # This solver's own runs are as trustworthy here as they were there.
     origin = np.where(solver == runs.solver, runs.origin, _new_origin(len(runs)))
     task = repeated(IMPORTED, len(runs))
-    return replace(runs, task=task, solver=solver, origin=origin, inputs=inputs), warnings
+    runs = replace(runs, task=task, solver=solver, origin=origin, inputs=inputs)
+    return with_arrays_read(study, runs), warnings
+
+
+def _untaken(folder: RunFolder, runs: Runs) -> set[str]:
+    """The stored inputs that only a reduction read, and that so had no effect on the solver."""
+    interface = (folder.manifest() or {}).get("interface", {})
+    taken = {name for own in interface.values() for name in own["inputs"]}
+    return {field_of_term(name) or name for name in runs.inputs} - taken if runs.array_outputs else set()
 
 
 def _new_origin(count: int) -> Array:

@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from limen.api.table_arrays import array_columns, input_names, required_inputs, term_columns
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice, nearest, quoted
 from limen.engine.core.runs import ERROR, OK, Runs, repeated
 from limen.engine.core.validation import spelling
 from limen.engine.models.output_bounds import bound_names
+from limen.engine.study.stored_arrays import with_arrays_read
 from limen.engine.study.study import Study
 from limen.engine.tables.footers import footer_rows
 from limen.engine.tables.headers import Headers
@@ -27,16 +29,20 @@ _OTHER_UNIT = 8.0
 
 def spare_name(name: str, study: Study) -> str:
     """The header of a bookkeeping column, which gives way to a variable or output of that name."""
-    while name in study.solver_names or name in study.outputs:
+    while name in input_names(study) or name in study.solver_outputs:
         name = f"run_{name}"
     return name
 
 
 def output_names(study: Study) -> list[str]:
     """Those that the study needs, then any that are worth keeping."""
-    bounds = [bound for name in study.outputs for bound in bound_names(name)]
+    bounds = [bound for name in study.solver_outputs for bound in bound_names(name)]
     known = [name for fidelity in study.fidelities for name in fidelity.model.outputs or ()]
-    return [name for name in dict.fromkeys([*study.outputs, *bounds, *known]) if name not in study.variables]
+    return [
+        name
+        for name in dict.fromkeys([*study.solver_outputs, *bounds, *known])
+        if name not in study.variables
+    ]
 
 
 @dataclass(frozen=True)
@@ -46,27 +52,34 @@ class Rows:
     study: Study
     sheet: Sheet
     numbers: Mapping[str, Numbers]
+    """For a column of arrays it holds their means, and for a field its terms too."""
+    arrays: Mapping[str, Array]
 
     @classmethod
     def read(cls, source: Any, study: Study, extra: tuple[str, ...] = ()) -> "Rows":
         """``extra`` names further columns of numbers."""
-        numeric = [*study.solver_names, *output_names(study), *extra]
+        numeric = [*input_names(study), *output_names(study), *extra]
         # A column for a variable that the solver does not take must not pass for another by its case.
         names = [*numeric, *study.variables, spare_name("fidelity", study), spare_name("state", study)]
         sheet = read_sheet(source, Headers(names))
         present = [name for name in numeric if name in sheet.columns]
-        rows = cls(
-            study, sheet, read_numbers(sheet, present, lambda columns: not _unit_mismatch(study, columns))
-        )
-        rows.require(study.outputs)
+        arrays, means = array_columns(sheet, present, study)
+        scalars = [name for name in present if name not in arrays]
+        numbers = read_numbers(sheet, scalars, lambda columns: not _unit_mismatch(study, columns)) | means
+        rows = cls(study, sheet, numbers, arrays)
+        rows.require(study.solver_outputs)
         if problem := _unit_mismatch(study, {name: column.values for name, column in rows.numbers.items()}):
             raise InputError(problem)
-        return rows
+        for name in arrays.keys() & study.fields.keys():
+            numbers = numbers | term_columns(study.fields[name], arrays[name], sheet.rows)
+        return replace(rows, numbers=numbers)
 
     def without_footer(self, certain: Array) -> "Rows":
         """Less the last rows that sum up the others. ``certain`` marks rows that are known to be runs."""
         names = [
-            name for name in (*self.study.solver_inputs.names, *self.study.outputs) if name in self.numbers
+            name
+            for name in (*required_inputs(self.study), *self.study.solver_outputs)
+            if name in self.numbers
         ]
         end = int(np.flatnonzero(self.run).max(initial=-1)) + 1
         values = np.column_stack([self.numbers[name].values[:end] for name in names])
@@ -80,7 +93,8 @@ class Rows:
         numbers = {
             name: Numbers(own.values[~dropped], own.blank[~dropped]) for name, own in self.numbers.items()
         }
-        return Rows(self.study, self.sheet.without(dropped, reason), numbers)
+        arrays = {name: column[~dropped] for name, column in self.arrays.items()}
+        return Rows(self.study, self.sheet.without(dropped, reason), numbers, arrays)
 
     def notes(self, place: str) -> list[str]:
         """What was assumed, and which rows were left out, in the table that ``place`` names."""
@@ -135,7 +149,9 @@ class Rows:
     @property
     def run(self) -> Array:
         """The rows that hold a result, or say that the run failed."""
-        return self.marked_failed | ~np.all([self.numbers[name].blank for name in self.study.outputs], axis=0)
+        return self.marked_failed | ~np.all(
+            [self.numbers[name].blank for name in self.study.solver_outputs], axis=0
+        )
 
     def fidelities(self, default: Array) -> Array:
         """Each row's level by name. ``default`` serves the rows that give none."""
@@ -154,26 +170,27 @@ class Rows:
     ) -> Runs:
         """The rows that were run. NaN in ``inputs`` is the study's value of a constant, or else an error."""
         study, kept, count = self.study, self.run, len(self)
+        required = required_inputs(study)
         for name, column in inputs.items():
             if name in study.constants:
                 column[np.isnan(column) | np.isclose(column, study.constants[name], 1e-9, 0)] = (
                     study.constants[name]
                 )
-            elif (gaps := kept & np.isnan(column)).any():
+            elif name in required and (gaps := kept & np.isnan(column)).any():
                 raise InputError(
                     f"row {self.sheet.rows[np.argmax(gaps)]} has a result but no number for {name!r}."
                 )
-        for name in study.outputs:
+        for name in study.solver_outputs:
             if (gaps := kept & self.numbers[name].blank & ~self.marked_failed & self._some_number()).any():
                 row = self.sheet.rows[np.argmax(gaps)]
                 raise InputError(
                     f"row {row} has some outputs but no {name!r}. Fill it in, or write 'failed'."
                 )
         outputs = {name: self.column(name) for name in output_names(study) if name in self.numbers}
-        failed = self.marked_failed | np.isnan([outputs[name] for name in study.outputs]).any(axis=0)
+        failed = self.marked_failed | np.isnan([outputs[name] for name in study.solver_outputs]).any(axis=0)
         state, message = repeated(OK, count), repeated("", count)
         state[failed], message[failed] = ERROR, "the table says that this run failed"
-        return Runs(
+        runs = Runs(
             task=task,
             fidelity=fidelity,
             solver=np.array([study.fingerprints.get(name, "") for name in fidelity], dtype=object),
@@ -185,11 +202,26 @@ class Rows:
             seconds=np.zeros(count),
             inputs=inputs,
             controls=controls,
-            outputs=outputs,
-        ).take(kept)
+            outputs={name: column for name, column in outputs.items() if name not in self.arrays},
+            array_inputs={
+                name: self._field_values(name, inputs) for name in required if name in study.fields
+            },
+            array_outputs={name: self.arrays[name] for name in outputs if name in self.arrays},
+        )
+        return with_arrays_read(study, runs.take(kept))
+
+    def _field_values(self, name: str, inputs: Mapping[str, Array]) -> Array:
+        """The table's own, or where a cell is blank those of the terms among ``inputs``."""
+        field, cells = self.study.fields[name], self.arrays.get(name, np.full(len(self), None)).copy()
+        for row in (row for row in np.flatnonzero(self.run) if cells[row] is None):
+            terms = np.array([[inputs[term][row] for term in field.terms]])
+            if np.isnan(terms).any():
+                raise InputError(f"row {self.sheet.rows[row]} has a result but no values for {name!r}.")
+            cells[row] = field.values(terms)[0]
+        return cells
 
     def _some_number(self) -> Array:
-        return np.isfinite([self.numbers[name].values for name in self.study.outputs]).sum(axis=0) > 0
+        return np.isfinite([self.numbers[name].values for name in self.study.solver_outputs]).sum(axis=0) > 0
 
 
 def _numbered(words: set[str], names: list[str]) -> dict[str, str] | None:
@@ -202,7 +234,8 @@ def _numbered(words: set[str], names: list[str]) -> dict[str, str] | None:
 
 def _unit_mismatch(study: Study, columns: Mapping[str, Array]) -> str:
     """What is wrong with the first column that seems to be in another unit than its variable."""
-    for name, marginal in study.solver_inputs.marginals.items():
+    fields = {name: field.marginal for name, field in study.fields.items()}
+    for name, marginal in (study.solver_inputs.marginals | fields).items():
         values = columns.get(name, np.empty(0))
         if not len(values := values[np.isfinite(values)]):
             continue

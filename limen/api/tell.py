@@ -12,12 +12,16 @@ from scipy.spatial import KDTree
 from limen.api.pending_points import PendingPoint, read_points
 from limen.api.run_session import Place
 from limen.api.samples import are_unseen, place_of
+from limen.api.table_arrays import required_inputs
 from limen.api.table_rows import Rows, spare_name
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.runs import Runs, repeated
 from limen.engine.core.validation import located
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.store.folder import RunFolder
+from limen.engine.study.fields import with_terms
+from limen.engine.study.stored_arrays import with_arrays_read
 from limen.engine.study.study import Study
 from limen.report.formatting import printable
 from limen.results.manifest import recorded_study
@@ -64,6 +68,7 @@ def store_results(folder: Place, results: Any) -> tuple[int, list[str]]:
 def untold(folder: RunFolder, results: Any) -> tuple[Runs, list[str]]:
     """The runs in ``results`` that the folder does not hold yet, and notes on the other rows."""
     study, points, stored = recorded_study(folder.manifest() or {}), read_points(folder), folder.runs()
+    stored = with_arrays_read(study, stored)
     controls = list(dict.fromkeys(name for point in points for name in point.controls))
     with located(place_of(results)):
         rows = Rows.read(results, study, tuple(spare_name(n, study) for n in ("point", "seconds", *controls)))
@@ -89,7 +94,7 @@ def _matched(rows: Rows, points: list[PendingPoint]) -> list[PendingPoint | None
             )
         matches.append(None if np.isnan(number) else points[int(number) - 1])
     if unnumbered := [i for i in np.flatnonzero(rows.run).tolist() if matches[i] is None]:
-        rows.require(study.solver_inputs.names)
+        rows.require(required_inputs(study))
         levels = rows.fidelities(repeated(study.top.name, len(rows)))
         for level in study.fingerprints:
             candidates = [point for point in points if point.fidelity == level and point.serves(study)]
@@ -105,7 +110,7 @@ def _by_inputs(
 ) -> list[tuple[int, PendingPoint]]:
     if not points or not indices:
         return []
-    names = study.solver_inputs.names
+    names = with_terms(required_inputs(study), study.fields)
     known = np.array([[point.inputs[name] for name in names] for point in points])
     size = np.abs(known).max(axis=0) + 1e-300
     given = np.nan_to_num(np.column_stack([rows.column(name)[indices] for name in names]) / size, nan=9)
@@ -119,6 +124,8 @@ def _as_runs(rows: Rows, matches: list[PendingPoint | None], controls: list[str]
     def merged(name: str, group: str) -> Array:
         given = rows.column(name if group == "inputs" else spare_name(name, study))
         wanted = np.array([getattr(point, group).get(name, np.nan) if point else np.nan for point in matches])
+        if field_of_term(name):  # A field is compared by its values, when the runs are made.
+            return np.where(np.isnan(wanted), given, wanted)
         return np.where(np.isnan(given) | np.isclose(given, wanted, _SAME, 0), wanted, given)
 
     runs = rows.runs(

@@ -55,7 +55,7 @@ class Command:
                 )
 
     def filled(self, values: Mapping[str, float], bundle: Bundle) -> list[str]:
-        words = [os.fsdecode(template.fill(values)) for template in self.templates]
+        words = [os.fsdecode(template.fill(values, lines=False)) for template in self.templates]
         for index, path in self.scripts.items():
             words[index] = str(bundle.place(path))
         if self._installed:

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from limen.engine.core.errors import InputError, advice, nearest, quoted
 from limen.engine.formula.parser import NAME
 from limen.engine.models.external.number_formats import PLAIN_WIDTH
@@ -17,6 +19,8 @@ _BROKEN_BRACES = re.compile(
 )
 _LIKE_A_FORMULA = re.compile(r"""\{\{[ \t]*[-+(.]*\d[^,;"'$\\]*\}\}""")
 _UNKNOWN_NAME = re.compile(r"(?<![\w.])[^\W\d]|\d[^\W\d_]{3}")
+_COARSE = 0.05
+"""Rounding by this share of a field's spread adds a quarter of a percent to its variance."""
 _SECANT_STEPS = 6
 """Rounding moves a value so little that a smooth formula is inverted to full precision in fewer."""
 
@@ -98,10 +102,15 @@ class Deck:
         found = []
         for place, field in self._fields:
             try:
-                text, width = field.write(values), field.number_format.least_width
+                words, width = field.words(values), field.number_format.least_width
             except RunFailed as failure:
                 raise RunFailed(failure.state, f"in {place}, {failure.message}") from None
-            if field.followed and 0 < width < len(text):
+            if len(words) > 1 and _rounds_far(field.numbers(values), words):
+                found.append(
+                    f"In {place}, the field {field.source} on line {field.line} rounds a random field by "
+                    f"more than {_COARSE:.0%} of its spread. Give it more digits."
+                )
+            if field.followed and 0 < width < max(map(len, words)):
                 found.append(
                     f"In {place}, the field {field.source} on line {field.line} overflowed its {width} "
                     "characters and shifted the rest of the line. If the solver reads by columns, use "
@@ -126,6 +135,12 @@ class Deck:
     def _fields_of(self, values: Mapping[str, float]) -> list[Field]:
         """The fields that read nothing but ``values``, and so no control such as a mesh size."""
         return [field for _, field in self._fields if all(name in values for name in field.formula.names)]
+
+
+def _rounds_far(numbers: list[float], words: list[str]) -> bool:
+    """The stored values of a random field are those that were asked for, so they must be written closely."""
+    errors = np.array([float(word) for word in words]) - numbers
+    return bool(np.std(numbers) > 0 and np.sqrt(np.mean(errors**2)) > _COARSE * np.std(numbers))
 
 
 def _mistyped_fields(

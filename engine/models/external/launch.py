@@ -2,6 +2,7 @@
 
 import errno
 import math
+import pickle
 import shutil
 import subprocess
 import time
@@ -98,7 +99,7 @@ class Launch:
     def _state(self) -> object:
         """A helper may chatter on stdout, so there only a change in the values counts."""
         printed = [name for name, output in self._reader.outputs.items() if output.file is None]
-        values = [repr(self._so_far().outputs.get(name)) for name in printed]
+        values = [pickle.dumps(self._so_far().outputs.get(name)) for name in printed]
         return self._stamps(self._reader.output_files), values
 
     def _missing(self) -> bool:

@@ -3,16 +3,19 @@
 import codecs
 import re
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.runs import ERROR
 from limen.engine.core.validation import located
-from limen.engine.formula.expression import Expression
+from limen.engine.formula.expression import Apply, Expression
+from limen.engine.formula.operations import EntryError
 from limen.engine.formula.parser import NAME, parse_expression
 from limen.engine.models.external.number_formats import NumberFormat, UnwritableValueError
-from limen.engine.models.solver import RunFailed
+from limen.engine.models.solver import RunFailed, Values
 
 ESCAPE = """Write {{"{{"}} for two braces that are the solver's own."""
 """Ends the message about braces that may not be meant as a field."""
@@ -44,11 +47,27 @@ class Field:
         """The variable that it writes as it is; None for any other formula."""
         return self.formula.text if self.formula.text in self.formula.names else None
 
-    def write(self, values: Mapping[str, float]) -> str:
+    @property
+    def numbers_points(self) -> bool:
+        """Whether it holds ``index``, which has its line written once for each point of a random field."""
+        return Apply("index", 1) in self.formula.steps
+
+    def numbers(self, values: Values) -> list[float]:
+        """Its value in one run, or one for each point of a random field."""
+        own = {
+            name: np.reshape(x, (-1, 1)) if np.ndim(x := values[name]) else x for name in self.formula.names
+        }
+        return list(np.ravel(self.formula(own)).tolist())
+
+    def write(self, values: Values) -> str:
         """Its text for one run. Raises ``RunFailed`` if the value cannot be written."""
+        return ",".join(self.words(values))
+
+    def words(self, values: Values) -> list[str]:
+        """The text of each of its ``numbers``. Raises ``RunFailed`` if one cannot be written."""
         try:
-            return self.number_format.write(float(self.formula(values)))
-        except UnwritableValueError as error:
+            return [self.number_format.write(float(number)) for number in self.numbers(values)]
+        except (UnwritableValueError, EntryError) as error:
             raise RunFailed(ERROR, f"the field {self.source} on line {self.line}: {error}.") from None
 
 
@@ -92,7 +111,7 @@ class Template:
     def _piece(self, braces: re.Match[str]) -> str | Field:
         if braces["quote"]:
             return "{{"
-        line, (formula_text, _, spec) = self.line_of(braces.start()), braces["body"].partition(":")
+        line, (formula_text, spec) = self.line_of(braces.start()), _split_format(braces["body"])
         formula, problem = _formula(formula_text.strip()) if braces["closed"] else (None, "")
         with located(f"line {line}"):
             if formula is not None:
@@ -104,10 +123,50 @@ class Template:
         self.other_braces.append((line, braces[0]))
         return braces[0]
 
-    def fill(self, values: Mapping[str, float]) -> bytes:
-        """The file for one run. Raises ``RunFailed`` if a value cannot be written in its field."""
-        text = "".join(piece if isinstance(piece, str) else piece.write(values) for piece in self._pieces)
-        return text.encode(self._encoding, self._errors)
+    def fill(self, values: Values, *, lines: bool = True) -> bytes:
+        """The file for one run. Raises ``RunFailed`` if a value cannot be written in its field.
+
+        A random field's values are joined by commas. With ``lines``, a line that holds such a field and
+        nothing else, or that holds ``index``, is instead written once for each point.
+        """
+        ending = found[0] if (found := re.search(r"\r\n?|\n", self.text)) else "\n"
+        parts = (_filled(line, values, ending if lines else None) for line in self._lines())
+        return "".join(parts).encode(self._encoding, self._errors)
+
+    def _lines(self) -> Iterator[list[str | Field]]:
+        """The pieces of each line that has fields, without its end; and the text between those lines."""
+        line: list[str | Field] = []
+        for piece in self._pieces:
+            if isinstance(piece, Field) or not (first := re.search(r"[\r\n]", piece)):
+                line.append(piece)
+                continue
+            last = max(piece.rfind("\r"), piece.rfind("\n")) + 1
+            yield from ([*line, piece[: first.start()]], [piece[first.start() : last]])
+            line = [piece[last:]]
+        yield line
+
+
+def _filled(line: list[str | Field], values: Values, ending: str | None) -> str:
+    """One line, or its repeats with ``ending`` between them."""
+    words = [[piece] if isinstance(piece, str) else piece.words(values) for piece in line]
+    fields, counts = [piece for piece in line if isinstance(piece, Field)], set(map(len, words)) - {1}
+    alone = len(fields) == 1 and not any(
+        isinstance(piece, str) and piece.strip(" \t\ufeff") for piece in line
+    )
+    if not counts or ending is None or not (alone or any(field.numbers_points for field in fields)):
+        return "".join(",".join(own) for own in words)
+    if len(counts) > 1:
+        raise RunFailed(
+            ERROR, f"the random fields on line {fields[0].line} differ in their number of points."
+        )
+    rows = ("".join(own[row % len(own)] for own in words) for row in range(max(counts)))
+    return next(rows) + "".join(ending + row.removeprefix("\ufeff") for row in rows)
+
+
+def _split_format(body: str) -> tuple[str, str]:
+    """A field's formula and its number format. The colon of a slice, as in ``soil[0:8]``, parts nothing."""
+    colon = re.search(r":(?![-\d \t]*\])", body)
+    return (body[: colon.start()], body[colon.end() :]) if colon else (body, "")
 
 
 def _formula(text: str) -> tuple[Expression | None, str]:
@@ -115,7 +174,7 @@ def _formula(text: str) -> tuple[Expression | None, str]:
     if NAME.fullmatch(text):
         return Expression(text, (text,)), ""
     try:
-        formula = parse_expression(text)
+        formula = parse_expression(text, arrays=True)
     except InputError as error:
         return None, f"As a formula: {error} "
     return (formula, "") if formula.names or _WORD.search(text) else (None, "")

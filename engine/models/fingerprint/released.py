@@ -42,7 +42,15 @@ _LATER_SETTINGS: dict[str, dict[str, object]] = {
     "MeshPaperOptions": {"as_published": False, "stop": "error"},
     "Output": {"decimal": None},
     "PublishedOptions": {"as_published": False, "network": "residual"},
-    "Study": {"target_beta": None, "components": {}},
+    "LimitStates": {"logic": None},
+    "Study": {
+        "given": None,
+        "life": None,
+        "target_beta": None,
+        "components": {},
+        "fields": {},
+        "reductions": {},
+    },
 }
 """Attributes that came later, with their defaults. Each counts only where it has another value."""
 _DERIVED = {

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice, quoted
 from limen.engine.models.derivatives import ORDER, TABLES, flattened
 from limen.engine.models.fingerprint.parts import in_parts
 from limen.engine.models.fingerprint.values import value_parts
 from limen.engine.models.python.source import returned_names
+from limen.engine.models.solver import Values
 
 
 class PythonSolver:
-    """A function that takes the variables it names as keywords, and returns a float or named floats."""
+    """A function that takes the variables it names as keywords, and returns a float or named outputs."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -80,7 +82,7 @@ class PythonSolver:
         name = getattr(self.function, "__qualname__", type(self.function).__name__)
         return {"python": name}
 
-    def solve(self, values: Mapping[str, float]) -> dict[str, float]:
+    def solve(self, values: Values) -> Values:
         keywords = dict(values)
         order = keywords.pop(ORDER, 0)
         for name, argument in self._arguments(tuple(values)).items():
@@ -91,14 +93,24 @@ class PythonSolver:
         if type(returned) is float:
             return {"g": returned}
         named = returned if isinstance(returned, Mapping) else {"g": returned}
-        return {name: _number(value) for name, value in flattened(named).items()}
+        return {name: _output(value) for name, value in flattened(named).items()}
 
 
-def _number(value: Any) -> float:
-    """NaN for what is not one real number, so that a stray note among the outputs costs no run."""
+def _output(value: Any) -> float | Array:
+    """A number, or a flat copy of an array. NaN for all else, so that a stray note costs no run."""
     if type(value) is float:
         return value
-    array = np.asarray(value.item() if getattr(value, "shape", None) == () else value)
+    try:
+        value = value.detach().cpu() if hasattr(value, "detach") else value
+        array = np.asarray(value.item() if getattr(value, "shape", None) == () else value)
+    except (TypeError, ValueError):  # As of lists that differ in length.
+        return np.nan
+    if array.size > 1 and array.dtype.kind in "fiub":
+        return (
+            np.ma.filled(value.astype(float), np.nan).flatten()
+            if np.ma.isMA(value)
+            else array.astype(float).ravel()
+        )
     if array.size != 1 or array.dtype.kind not in "fiub":
         try:
             return float(value) if array.dtype.kind == "O" else np.nan

@@ -29,9 +29,11 @@ class _Layout:
     headings: frozenset[str] | None = None
     """The lines above a table that is read by number. They may come again, as at the top of each page."""
     decimal: DecimalMark | None = None
+    whole: bool = False
+    """Whether every cell is wanted."""
 
     def column(self, block: str) -> list[str]:
-        """The cells in ``block``; or only the first, least, greatest and last, which serve any ``take``."""
+        """The cells in ``block``. Unless ``whole``, it may give only the first, least, greatest and last."""
         # Beside semicolons, a comma is the decimal mark.
         implied_comma = self.separator == ";" and self.width > 1 and self.decimal is None
         cells = None
@@ -62,6 +64,8 @@ class _Layout:
         words = pc.ascii_trim_whitespace(pc.list_element(rows, self.index))
         if pc.any(pc.equal(words, "")).as_py():
             return None
+        if self.whole:
+            return words.to_pylist()
         plain = words
         for old, new in [("D", "E"), *([(",", ".")] if comma else [])]:
             plain = pc.replace_substring(plain, old, new) if old in block else plain
@@ -88,11 +92,17 @@ class _Layout:
 
 
 def named_column(
-    blocks: Iterable[str], name: str, decimal: DecimalMark | None, notes: list[str] | None = None
+    blocks: Iterable[str],
+    name: str,
+    decimal: DecimalMark | None,
+    notes: list[str] | None = None,
+    *,
+    whole: bool = False,
 ) -> Iterator[list[str]]:
     """Batches of the cells under the header ``name``, in CSV that ``blocks`` of whole lines hold.
 
-    ``notes`` gets a warning for each row that may or may not be a step.
+    ``notes`` gets a warning for each row that may or may not be a step. Without ``whole``, a large table
+    gives only the cells that decide its first, last, least and greatest.
     """
     blocks, first_line = iter(blocks), ""
     for block in blocks:
@@ -107,18 +117,23 @@ def named_column(
                     raise Unreadable(f"it has the column {quoted(name)} twice.")
                 index = header.index(name)
                 remarks = Remarks(index, len(header), True, [] if notes is None else notes)
-                layout = _Layout(separator, len(header), index, remarks, decimal=decimal)
+                layout = _Layout(separator, len(header), index, remarks, decimal=decimal, whole=whole)
                 yield from map(layout.column, chain(["\n".join(lines[number + 1 :])], blocks))
                 return
     raise Unreadable(f"it has no column {quoted(name)}. Its first line is {quoted(first_line)}.")
 
 
 def numbered_column(
-    blocks: Iterable[str], number: int, decimal: DecimalMark | None, notes: list[str] | None = None
+    blocks: Iterable[str],
+    number: int,
+    decimal: DecimalMark | None,
+    notes: list[str] | None = None,
+    *,
+    whole: bool = False,
 ) -> Iterator[list[str]]:
     """Batches of the cells of column ``number``, counted from 1. Text above the first row is passed over.
 
-    ``notes`` is as for ``named_column``.
+    ``notes`` and ``whole`` are as for ``named_column``.
     """
     blocks, headings, widest = iter(blocks), set[str](), 0
     for block in blocks:
@@ -133,7 +148,9 @@ def numbered_column(
                 rows = "\n".join(lines[position:])
                 _check_first_rows(rows, separator, number, decimal)
                 remarks = Remarks(number - 1, len(shape), False, [] if notes is None else notes)
-                layout = _Layout(separator, len(shape), number - 1, remarks, frozenset(headings), decimal)
+                layout = _Layout(
+                    separator, len(shape), number - 1, remarks, frozenset(headings), decimal, whole
+                )
                 yield from map(layout.column, chain([rows], blocks))
                 return
             if any(shape) and False not in shape:  # A row whose fields touch has too few, and is no title.

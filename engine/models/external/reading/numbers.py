@@ -5,10 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+import numpy as np
+
+from limen.engine.core import limits
+from limen.engine.core.arrays import Array
 from limen.engine.core.errors import quoted
 
-Take = Literal["last", "first", "min", "max", "absmax"]
-"""Which of several numbers is the output."""
+Take = Literal["last", "first", "min", "max", "absmax", "all"]
+"""Which of several numbers is the output. All of them make an array."""
 DecimalMark = Literal[".", ","]
 """The values of an output's ``decimal``."""
 
@@ -78,6 +82,16 @@ def choose(batches: Iterable[Sequence[str]], take: Take, decimal: DecimalMark | 
     if not kept:
         return None
     return {"min": kept[0], "max": kept[1], "absmax": max(map(abs, kept))}[take]
+
+
+def all_numbers(batches: Iterable[Sequence[str]], decimal: DecimalMark | None) -> Array | None:
+    """Every number in batches of words, in order; None if there are none."""
+    parts, count = [], 0
+    for words in filter(None, batches):
+        parts.append(np.array(_numbers(words, decimal)))
+        if (count := count + len(words)) > limits.ARRAY_ENTRIES:
+            raise Unreadable(f"it has more entries than the limit of {limits.ARRAY_ENTRIES:,}.")
+    return np.concatenate(parts) if parts else None
 
 
 def _numbers(words: Sequence[str], decimal: DecimalMark | None) -> list[float]:

@@ -9,11 +9,12 @@ from typing import IO, Any
 
 from pydantic import field_validator, model_validator
 
+from limen.engine.core.arrays import Array
 from limen.engine.core.errors import advice, quoted
 from limen.engine.core.validation import Settings
 from limen.engine.models.external.reading.columns import named_column, numbered_column
 from limen.engine.models.external.reading.cut_off import FileEnd
-from limen.engine.models.external.reading.numbers import DecimalMark, Take, Unreadable, choose
+from limen.engine.models.external.reading.numbers import DecimalMark, Take, Unreadable, all_numbers, choose
 from limen.engine.models.external.reading.patterns import matched_words
 from limen.engine.models.processes.decoding import text_blocks
 
@@ -83,14 +84,17 @@ class Output(Settings):
     def _suffix(self) -> str:
         return PurePosixPath(self.file or "").suffix.lower()
 
-    def read(self, source: bytes | IO[bytes], name: str, doubts: list[str] | None = None) -> float:
+    def read(self, source: bytes | IO[bytes], name: str, doubts: list[str] | None = None) -> float | Array:
         """The value in ``source`` of this output, called ``name``. Raises ``Unreadable`` if there is none.
 
         ``doubts`` gets what the user should be warned of.
         """
         blocks = text_blocks(io.BytesIO(source) if isinstance(source, bytes) else source)
         end, doubts = FileEnd(), [] if doubts is None else doubts
-        value = choose(end.words(self._words(end.blocks(blocks), name, doubts)), self.take, self.decimal)
+        words = end.words(self._words(end.blocks(blocks), name, doubts))
+        value = (
+            all_numbers(words, self.decimal) if self.take == "all" else choose(words, self.take, self.decimal)
+        )
         if value is None:
             raise Unreadable(
                 f"nothing matches {quoted(self.pattern)}." if self.pattern else "it holds no value."
@@ -104,11 +108,19 @@ class Output(Settings):
             return matched_words(blocks, self.pattern, self.take, self.decimal)
         if self.key is not None or (self.column is None and self._suffix == ".json"):
             items = _from_json("".join(blocks), self.key or name)
+            items = _flat(items) if self.take == "all" else items
             # JSON's own numbers have a point, whatever those in its strings have.
             return [[v if isinstance(v, str) else str(v).replace(".", self.decimal or ".") for v in items]]
         if isinstance(self.column, int):
-            return numbered_column(blocks, self.column, self.decimal, doubts)
-        return named_column(blocks, self.column or name, self.decimal, doubts)
+            return numbered_column(blocks, self.column, self.decimal, doubts, whole=self.take == "all")
+        return named_column(blocks, self.column or name, self.decimal, doubts, whole=self.take == "all")
+
+
+def _flat(items: list[Any]) -> list[Any]:
+    """Lists within a list, as of steps and elements, one after another."""
+    while items and all(isinstance(item, list) for item in items):
+        items = [each for item in items for each in item]
+    return items
 
 
 def _from_json(text: str, key: str) -> list[Any]:

@@ -1,13 +1,15 @@
 """All that is read from one run's folder."""
 
 import io
-import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from limen.engine.core.arrays import Array
 from limen.engine.core.errors import nearest, quoted
 from limen.engine.models.external.reading.checks import Check
 from limen.engine.models.external.reading.convergence import gave_up, passes_through
@@ -27,7 +29,7 @@ _MISSPELT = 0.85
 class Reading:
     """What a run's folder shows."""
 
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float | Array] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     """Why outputs are missing or not finite."""
     rejected: list[str] = field(default_factory=list)
@@ -90,8 +92,9 @@ class RunReader:
                 reading.problems.append(f"{where}: {error}")
             else:
                 reading.warnings += [f"For {where}: {doubt}" for doubt in doubts]
-                if not math.isfinite(value):
-                    reading.problems.append(f"{where}: it is {value}.")
+                for entry in np.flatnonzero(~np.isfinite(value))[:1]:
+                    which = f"its entry {entry}" if np.ndim(value) else "it"
+                    reading.problems.append(f"{where}: {which} is {np.ravel(value)[entry]}.")
         if not reading.rejected and not reading.unmet:
             reading.warnings += self._non_convergence(folder, inputs)
         return reading
