@@ -6,6 +6,7 @@ from types import ModuleType
 from limen.engine.core.method import Method
 from limen.engine.methods.conditioning import joint_study
 from limen.engine.methods.context import Context
+from limen.engine.methods.survival import with_survival
 from limen.engine.study.study import Study
 
 
@@ -16,6 +17,5 @@ def preset(name: str) -> ModuleType:
 
 def build_method(study: Study, context: Context) -> Method:
     """The study's method, which has been told of no run yet."""
-    study = joint_study(study)
-    method: Method = preset(study.method.name).build(study, study.method, context)
-    return method
+    build = preset(study.method.name).build
+    return with_survival(joint_study(study), lambda asked: build(asked, asked.method, context))
