@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from limen.api.run import run
     from limen.api.study_source import load_study
     from limen.api.sweep import Sweep, sweep
+    from limen.api.target import Target, target
     from limen.api.tell import tell
     from limen.api.verify import verify
     from limen.engine.core.errors import InputError, SolverError
@@ -71,6 +72,7 @@ __all__ = [
     "Surrogate",
     "Sweep",
     "Tabulated",
+    "Target",
     "TrainingData",
     "Triangular",
     "Uniform",
@@ -84,6 +86,7 @@ __all__ = [
     "optimize",
     "run",
     "sweep",
+    "target",
     "tell",
     "verify",
 ]
@@ -98,6 +101,7 @@ _HOMES = {
     "api.run": "run",
     "api.study_source": "load_study",
     "api.sweep": "Sweep sweep",
+    "api.target": "Target target",
     "api.tell": "tell",
     "api.verify": "verify",
     "engine.core.errors": "InputError SolverError",

@@ -25,12 +25,10 @@ _OPPOSITE = {"failed": "safe", "safe": "failed", "unknown": "unknown"}
 
 
 def with_survival(study: Study, build: Callable[[Study], Method]) -> Method:
-    """The method that ``build`` makes, which goes on to estimate survival if failure is nearly certain.
-
-    The study must have no condition and no service life.
-    """
+    """The method that ``build`` makes, which goes on to estimate survival if failure is nearly certain."""
+    conditional = study.given is not None or study.life is not None
     bounded = study.monotone or any(fidelity.mesh for fidelity in study.fidelities)
-    if study.method.name not in _METHODS or bounded or study.components:
+    if study.method.name not in _METHODS or conditional or bounded or study.components:
         return build(study)
     return FailureThenSurvival(build(study), lambda: build(survival_study(study)))
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,6 +32,7 @@ class Analyses:
         placement: Where the solvers run.
         seed: As for ``run``.
         samples: Earlier runs, which the first analysis takes in.
+        switches: ``same_solver``, ``retry_failed`` and ``retest``, as for ``run``.
         keeps_result: Whether the folder has a result of its own.
         last: The latest analysis.
     """
@@ -40,6 +42,7 @@ class Analyses:
     placement: Placement
     seed: int | None
     samples: Any
+    switches: Mapping[str, bool] = field(default_factory=dict)
     keeps_result: bool = field(init=False)
     last: Result | None = None
     _warnings: tuple[str, ...] = ()
@@ -62,6 +65,9 @@ class Analyses:
     def solve(self, study: Study, calls: float = math.inf) -> Result:
         """Analyse ``study`` on the folder's runs, with new ones for at most ``calls`` of the budget."""
         samples, self.samples = self.samples, None
+        switches = dict(self.switches)
+        # Failed points are tried again once, and not by each analysis.
+        self.switches = switches | {"retry_failed": False}
         with (
             open_session(
                 study,
@@ -70,6 +76,7 @@ class Analyses:
                 samples,
                 manifest_for=lambda seed: manifest_of(study, seed) | {"command": _COMMAND},
                 recorded=not self.keeps_result,
+                **switches,
             ) as current,
             watching(current, shown=False) as observe,
         ):
@@ -79,7 +86,15 @@ class Analyses:
                 share = max(math.ceil(current.ledger.cost + calls), 1)
                 limited.method = study.method.model_copy(update={"max_calls": share})
             outcome = run_method(
-                limited, self.folder, current.stored, current.ledger, current.seed, self.placement, observe
+                limited,
+                self.folder,
+                current.stored,
+                current.ledger,
+                current.seed,
+                self.placement,
+                observe,
+                retry_failed=switches.get("retry_failed", False),
+                retest=switches.get("retest", False),
             )
             if (budget := limited.method.max_calls) != whole:
                 reason = outcome.estimate.reason.replace(

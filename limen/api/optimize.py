@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from limen.actors.session import Placement, ray_for, run_method
 from limen.api.folder_warnings import with_present_damage
 from limen.api.mirroring import with_mirror
 from limen.api.optimum import Optimum
-from limen.api.optimum_check import confirm_optimum
+from limen.api.optimum_correction import Check, Searched, corrected_optimum
 from limen.api.result import Result
 from limen.api.run import placement_for, solve
 from limen.api.run_session import Place, RunSession, folder_for, open_session, stored_run_warnings
@@ -23,7 +22,7 @@ from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.rbdo.optimiser import Optimiser
 from limen.engine.rbdo.space import searched_study
 from limen.engine.store.folder import RunFolder
-from limen.engine.study.study import Study
+from limen.engine.study.study import Study, changed
 from limen.report.formatting import printable
 from limen.report.optimum_formatting import step_line
 from limen.report.page import report_if_possible
@@ -46,6 +45,8 @@ def optimize(
     progress: bool = False,
 ) -> Optimum:
     """Minimise the objective of the study's ``design``, and check the optimum by the study's own method.
+
+    Where the check finds a target missed, the design is corrected and checked again.
 
     Args:
         study: A ``Study``, the path of a study file, or a bundled study's name.
@@ -74,6 +75,9 @@ def optimize(
             "objective, and [design.variables] with their bounds."
         )
     folder, placement = folder_for(study, out), placement_for(study, workers, address)
+    if not study.design.targets and study.target_beta is not None:
+        study = changed(study, design=study.design.describe() | {"target_beta": study.target_beta})
+    assert study.design is not None
     searched = searched_study(study, study.design)
     switches = {"same_solver": same_solver, "retry_failed": retry_failed, "retest": retest}
     work = partial(_optimize, study, searched, folder, placement, seed, samples, switches, progress)
@@ -109,10 +113,20 @@ def _optimize(
             warnings = without_repeats([*current.answer["warnings"], *_solver_warnings(study, current)])
             data = current.answer | {"warnings": warnings}
         else:
+            if progress:
+                opening = [f"Optimising {study.name}, in {current.folder.path}", *current.warnings]
+                print(printable("\n".join(opening)), file=sys.stderr)
             with ray_for(study, placement):
-                found, fixed = _search(study, current, placement, retry_failed, retest, progress)
+                note = _Recorder(current, progress)
+                found, fixed = _search(study, current, placement, note, retry_failed, retest)
                 if found["converged"] and study.design.targets and study.design.options.check:
-                    found |= confirm_optimum(study, found, fixed, analyse, current.seed)
+
+                    def search_again(raised: Study) -> Searched:
+                        note.go_on()
+                        return _search(raised, replace(current, stored=folder.runs()), placement, note)
+
+                    check = Check(study, RunFolder(folder.path / CHECK), analyse, current.seed)
+                    found = corrected_optimum(check, (found, fixed), search_again)
             found["seconds"] = time.monotonic() - current.started
             data = optimum_fields(study, folder, current.manifest, found)
         data["warnings"] = with_present_damage(data["warnings"], folder)
@@ -123,13 +137,14 @@ def _optimize(
 
 
 def _search(
-    study: Study, current: RunSession, placement: Placement, retry: bool, retest: bool, shown: bool
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """The keys of the result, and the outputs at that design if they are not random."""
-    if shown:
-        opening = [f"Optimising {study.name}, in {current.folder.path}", *current.warnings]
-        print(printable("\n".join(opening)), file=sys.stderr)
-    optimiser = Optimiser(study, current.study, current.seed, _recorder(current, shown))
+    study: Study,
+    current: RunSession,
+    placement: Placement,
+    note: "_Recorder",
+    retry: bool = False,
+    retest: bool = False,
+) -> Searched:
+    optimiser = Optimiser(study, current.study, current.seed, note)
     ended = run_method(
         current.study,
         current.folder,
@@ -155,15 +170,23 @@ def _solver_warnings(study: Study, current: RunSession) -> list[str]:
     return [*unread_warnings(study), *run_warnings(current.study, runs, median=False), *stored]
 
 
-def _recorder(current: RunSession, shown: bool) -> Callable[[dict[str, Any]], None]:
-    first, replays = True, current.manifest["study"]["design"].get("approach") != "surrogate"
+class _Recorder:
+    """Adds each step of the search to the folder's history, and prints it if ``shown``."""
 
-    def note(step: dict[str, Any]) -> None:
-        nonlocal first
-        place = {"problem": current.manifest["problem"], "first": first, "replays": replays}
+    def __init__(self, current: RunSession, shown: bool) -> None:
+        self._current, self._shown, self._first = current, shown, True
+        self._replays = current.manifest["study"]["design"].get("approach") != "surrogate"
+        self._runs = self._earlier_runs = 0
+
+    def go_on(self) -> None:
+        """A further search begins. One that is not on a surrogate counts its runs from 0."""
+        self._earlier_runs = self._runs if self._replays else 0
+
+    def __call__(self, step: dict[str, Any]) -> None:
+        self._runs = self._earlier_runs + step["runs"]
+        step, current = step | {"runs": self._runs}, self._current
+        place = {"problem": current.manifest["problem"], "first": self._first, "replays": self._replays}
         current.folder.note_progress({"time": time.time(), "step": step, **place})
-        first = False
-        if shown:
+        self._first = False
+        if self._shown:
             print(time.strftime("%H:%M:%S"), step_line(step), file=sys.stderr, flush=True)
-
-    return note

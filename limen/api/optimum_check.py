@@ -13,7 +13,7 @@ from limen.engine.diagnostics.unread import is_unread_warning
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.study import Study, changed
 from limen.results.optimum import SHORTFALL
-from limen.results.target import beta_range
+from limen.results.target import beta_range, target_fields
 
 _NOTICED = 0.01
 """A smaller difference in β is not worth a warning."""
@@ -55,6 +55,7 @@ def confirm_optimum(
         for name in texts:
             own = (result.limit_states or {}).get(name) or result.to_dict()
             check = {key: own[key] for key in ("pf", "beta", "interval", "converged")}
+            check["target_verdict"] = target_fields(check, states[name]["target_beta"])["target_verdict"]
             states[name] = {**states[name], "check": check | {"method": result.method}}
             remark, doubt = _judged(name, states[name], own["stop_reason"])
             if remark:
@@ -75,7 +76,9 @@ def confirm_optimum(
 def _only(study: Study, states: Mapping[str, str]) -> Study:
     read = {name for state in states for name in study.limit_states.expressions[state].names}
     monotone = {output: ways for output, ways in study.monotone.items() if output in read}
-    return changed(study, limit_states=states, system="series", monotone=monotone, design=None)
+    return changed(
+        study, limit_states=states, system="series", monotone=monotone, design=None, target_beta=None
+    )
 
 
 def _sampled(study: Study, states: Mapping[str, str], fixed: Mapping[str, float], seed: int) -> Result:
@@ -94,6 +97,15 @@ def _sampled(study: Study, states: Mapping[str, str], fixed: Mapping[str, float]
         return solve(free, RunFolder(Path(folder)), Placement(workers=0), seed, samples=None)
 
 
+def is_missed(state: Mapping[str, Any]) -> bool:
+    """Whether the check of a limit state shows that its β is short of the target."""
+    check = state["check"]
+    if not check:
+        return False
+    allowance = 0 if check["interval"] else _NOTICED
+    return bool(beta_range(check)[1] < state["target_beta"] - allowance)
+
+
 def _refuted(state: Mapping[str, Any]) -> bool:
     return beta_range(state["check"])[1] < state["target_beta"] - SHORTFALL
 
@@ -108,12 +120,14 @@ def _judged(name: str, state: Mapping[str, Any], reason: str) -> tuple[str, str]
     found = f"the check gives β = {beta:.3f}" + (f" ({low:.3f} to {high:.3f})" if check["interval"] else "")
     against = "" if form is None else f", where FORM gives {form:.3f}"
     doubt = f"cannot confirm the target of {name}: {reason}" if low < target - SHORTFALL else ""
-    if high < target - _NOTICED:
-        advice = f"Raise its target by about {target - beta:.2f}, and run again in this folder."
+    if is_missed(state):
+        advice = f"It is short by {target - beta:.2g}."
         if beta < target - SHORTFALL:
             advice = f"The limit state is curved, or has more than one way to fail. {advice}"
             doubt = f"finds β = {beta:.3f} for {name}, short of its target of {target:g}"
         return f"The design misses the target β = {target:g} for {name}: {found}{against}. {advice}", doubt
+    if beta < target - _NOTICED and not doubt:
+        return f"The design may miss the target β = {target:g} for {name}, by {target - beta:.2g}: {found}.", ""
     if state["active"] and form is not None and form < low - _NOTICED:
         return f"FORM is on the safe side for {name}: {found}{against}.", doubt
     return "", doubt

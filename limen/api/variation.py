@@ -74,7 +74,7 @@ def varied(study: Study, key: str, value: float) -> Study:
 def answers_what_if(study: Study) -> bool:
     """Whether its method is the default learner, and its probability that of the surrogate's own margin."""
     bounded = study.monotone or any(fidelity.mesh for fidelity in study.fidelities)
-    conditional = study.describe().keys() & {"given", "life"}
+    conditional = study.given is not None or study.life is not None
     return study.method.name == "auto" and not (bounded or conditional or study.components)
 
 

@@ -7,7 +7,7 @@ from limen.report.bill import bill_rows
 from limen.report.formatting import aligned, printable, spending
 from limen.report.tables import Table, text
 from limen.results.optimum import OptimumData
-from limen.results.target import beta_range
+from limen.results.target import beta_range, target_fields
 
 APPROACHES = {
     "pma": "the performance-measure approach",
@@ -55,10 +55,15 @@ def constraints(optimum: OptimumData) -> Table:
 def limit_states(optimum: OptimumData) -> Table:
     """Each limit state's target β, beside FORM's and the independent check's."""
     rows = [
-        [name, f"{row['target_beta']:g}", _form(row), _check(row["check"]), _standing(row)]
+        [name, f"{row['target_beta']:g}", _form(row), _check(row["check"]), _standing(row), _verdict(row)]
         for name, row in optimum.limit_states.items()
     ]
-    return Table(["limit state", "target β", "FORM's β", "checked β (95%)", "by FORM"], rows)
+    return Table(["limit state", "target β", "FORM's β", "checked β (95%)", "by FORM", "by the check"], rows)
+
+
+def _verdict(row: Mapping[str, Any]) -> str:
+    verdict = row["check"] and target_fields(row["check"], row["target_beta"])["target_verdict"]
+    return verdict or "–"
 
 
 def _form(row: Mapping[str, Any]) -> str:

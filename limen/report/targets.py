@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from scipy.special import ndtr
+
+from limen.report.formatting import chance
 from limen.results.result import ResultData
 from limen.results.target import beta_range, target_fields
 
@@ -35,3 +38,14 @@ def target_sentence(name: str, answer: Mapping[str, Any]) -> str:
         f"The target β = {answer['target_beta']:g}{whose} is {answer['target_verdict']}: β is "
         f"{beta_text(answer, 3)}{approximate}."
     )
+
+
+def value_sentence(found: Mapping[str, Any], unit: str = "") -> str:
+    """What ``limen target`` found, from the keys of its result."""
+    sought = f"β = {found['sought_beta']:.4g} (pf = {chance(float(ndtr(-found['sought_beta'])), 3)})"
+    if found["value"] is None:
+        return f"No value of {found['key']} has been found for {sought}: {found['stop_reason']}."
+    ends = found["value_interval"]
+    interval = f", with a 95% interval of {ends[0]:.5g} to {ends[1]:.5g}" if ends else ""
+    doubt = "" if found["converged"] else f" It has not converged: {found['stop_reason']}."
+    return f"{sought} is met at {found['key']} = {found['value']:.5g}{unit and ' '}{unit}{interval}.{doubt}"

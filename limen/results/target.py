@@ -10,6 +10,8 @@ from limen.engine.study.study import Study
 
 MET, TOO_CLOSE, MISSED = "met", "too close to call", "missed"
 """The values of ``target_verdict``, from the best to the worst."""
+SEARCH_FILE = "target.json"
+"""In the run folder: the value that ``limen target`` is analysing, and at its end what it found."""
 
 
 def beta_range(answer: Mapping[str, Any]) -> tuple[float, float]:

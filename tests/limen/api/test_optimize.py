@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import limen
 from tests.test_manual import follow, page
@@ -82,15 +82,34 @@ def test_a_resume_repeats_no_run_and_keeps_one_history(cli):
     assert [resumed[key] for key in ("calls", "history")] == [whole.json[key] for key in ("calls", "history")]
 
 
-def test_the_check_refutes_a_design_that_can_fail_in_two_ways(cli):
-    """Both tails fail, so the true probability is twice FORM's."""
-    ended = optimize(
-        cli, "fidelities.rod.formula=stress = (4 + abs(load - 10)) / area", "design.target_beta.g=2"
-    )
+TWO_TAILS = ("fidelities.rod.formula=stress = (4 + abs(load - 10)) / area", "design.target_beta.g=2")
+"""Both tails fail, so the true probability is twice FORM's."""
+
+
+def test_a_design_that_misses_its_target_is_corrected(cli):
+    ended = optimize(cli, *TWO_TAILS)
+    found, state = ended.json, ended.json["limit_states"]["g"]
+    exact = -ndtri(2 * ndtr(-(8 * found["design"]["area"] - 4) / 3))
+    assert (ended.code, found["confirmed"], state["target_beta"]) == (0, True, 2)
+    assert 2 <= exact <= 2.2
+    assert state["check"]["beta"] == pytest.approx(exact, abs=0.04)
+    assert state["form_target_beta"] == pytest.approx(state["beta"], abs=0.01)
+    assert optimize(cli, *TWO_TAILS).json == found
+
+
+def test_the_studys_own_target_serves_a_design_that_has_none(cli):
+    Path("study.toml").write_text("target_beta = 3" + STUDY.replace("target_beta = 3\n", ""))
+    assert optimize(cli, "design.check=false").json["design"]["area"] == pytest.approx(AREA, rel=1e-3)
+
+
+def test_a_shortfall_that_cannot_be_corrected_is_stated(cli):
+    ended = optimize(cli, *TWO_TAILS, "design.variables.area.upper=1.26")
     found, state = ended.json, ended.json["limit_states"]["g"]
     assert (ended.code, found["confirmed"], found["feasible"]) == (3, False, False)
     assert (state["beta"], state["check"]["pf"]) == pytest.approx((2, 2 * ndtr(-2)), rel=0.06)
     assert "misses the target" in found["warnings"][0]
+    assert "It is short by 0.3" in found["warnings"][0]
+    assert "could not be corrected" in found["warnings"][-1]
     assert "Do not rely" in Path("run/report.html").read_text("utf-8")
 
 
