@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from limen.engine.core.arrays import Array
 from limen.engine.estimators.mixture import Mixture, defensive_mixture, effective_size
 from limen.engine.learning.assessment import Assessment
+from limen.engine.learning.periods import sampled_margin
 from limen.engine.learning.thin_values import draw_with_thin_values, thin_values
 
 _POINTS_PER_EVENT = 25_000
@@ -42,11 +44,12 @@ def common_probabilities(
     if not found:
         return {}
     density = evenly_blended([defensive_mixture(case.modes) if case.modes else standard for case in found])
-    failed: dict[str | None, list[np.ndarray]] = {event: [] for event in assessments}
+    failed: dict[str | None, list[Array]] = {event: [] for event in assessments}
     for _ in range(min(len(assessments), _MOST_BLOCKS)):
         u, weights = draw_with_thin_values(density, thin_values(inputs), rng, _POINTS_PER_EVENT)
         for event, cases in assessments.items():
-            failed[event].append(weights * np.mean([~case.margin.predicts_safe(u) for case in cases], axis=0))
+            fails = [sampled_margin(case.margin, u) <= 0 for case in cases]
+            failed[event].append(weights * np.mean(fails, axis=0))
     joined = {event: np.concatenate(blocks) for event, blocks in failed.items()}
     return {
         event: float(w.mean()) for event, w in joined.items() if effective_size(w) >= _LEAST_EFFECTIVE_SIZE

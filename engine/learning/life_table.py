@@ -15,7 +15,7 @@ from limen.engine.learning.assessment import Assessment, assess
 from limen.engine.learning.common_sample import evenly_blended
 from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.margin import Margin
-from limen.engine.learning.periods import Periods
+from limen.engine.learning.periods import Periods, sampled_margin
 from limen.engine.learning.population_summary import summarise_block
 from limen.engine.learning.thin_values import draw_with_thin_values, thin_values
 from limen.engine.study.limit_states import SystemMargin
@@ -104,7 +104,7 @@ def _of_case(periods: Periods, case: Assessment, rng: np.random.Generator) -> Ar
         if periods.clock or not period:
             sample = _Sample(periods.moved(u, period), weights, uniforms)
             found = assess(margin, summarise_block(margin, sample), np.random.default_rng(seed), unseen)
-            failed = weights * ~margin.predicts_safe(sample.points)
+            failed = weights * (sampled_margin(margin, sample.points) <= 0)
         alone[period] = found.pf, *found.interval
         shares, errors = _shares(periods, margin, sample.points, failed, period, rng)
         # The surrogate's errors in neighbouring periods go together, so the ends are simply added.

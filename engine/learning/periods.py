@@ -9,6 +9,7 @@ where K is counted with the renewed variables drawn afresh for the other periods
 union of events of Owen, Maximov and Chertkov (2019). A learner sees the expectation, without the factor N.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,8 +32,20 @@ class MeanMargin(Protocol):
     def limit_states(self) -> LimitStates:
         """The limit states, and how they form a system."""
 
+    @property
+    def noise(self) -> Mapping[str, object]:
+        """By output, for those that have any."""
+
     def each_mean(self, u: Array) -> Array:
-        """Each limit state's margin (k, m) at points (m, d)."""
+        """Each limit state's margin (k, m) at points (m, d), without noise."""
+
+    def each(self, u: Array) -> tuple[Array, Array]:
+        """Each limit state's margin (k, m) with the noise that it draws, and its standard deviation."""
+
+
+def sampled_margin(margin: MeanMargin, u: Array) -> Array:
+    """The system's margin (m,) that a population counts at points (m, d), with any noise of the solver."""
+    return margin.limit_states.combine(margin.each(u)[0] if margin.noise else margin.each_mean(u))
 
 
 @dataclass(frozen=True)
@@ -77,15 +90,14 @@ class Periods:
         A safe point is counted as if the limit state were moved to meet it: its own period fails, and so does
         any other with a smaller margin. That is the count that holds if the surrogate has its sign wrong.
         """
-        combine = margin.limit_states.combine
-        level = np.maximum(combine(margin.each_mean(u)), 0)
+        level = np.maximum(sampled_margin(margin, u), 0)
         found = np.empty((self.count, len(u)), dtype=bool)
         step = max(_POINTS_AT_ONCE // len(u), 1)
         for start in range(0, self.count, step):
             periods = np.arange(start, min(start + step, self.count))
             others = self.moved(np.tile(u, (len(periods), 1)), np.repeat(periods, len(u)))
             others[:, self.renewed] = rng.standard_normal((len(others), len(self.renewed)))
-            found[periods] = combine(margin.each_mean(others)).reshape(len(periods), -1) <= level
+            found[periods] = sampled_margin(margin, others).reshape(len(periods), -1) <= level
         found[own, np.arange(len(u))] = True
         return found
 

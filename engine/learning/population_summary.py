@@ -136,6 +136,8 @@ def summarise_block(margin: Margin, block: Block) -> PopulationSummary:
     if len(rows):
         scores[rows] = margin.scores(u[rows])
         rows = rows[np.abs(scores[rows]) < CLASSIFIED_U]
+    if margin.periods is not None:
+        weights = margin.periods.weights(margin, u, weights, scores < CLASSIFIED_U)
     failed = weights[scores <= 0]
     return PopulationSummary(
         count=len(u),

@@ -100,6 +100,13 @@ class LimitStates:
         """The rows of ``margins`` that belong to the limit states ``names``, in rising order."""
         return [row for row, name in enumerate(self.expressions) if name in names]
 
+    def reading(self, output: str) -> tuple[list[int] | slice, "LimitStates"]:
+        """The rows of ``margins`` that may change with ``output``, and limit states that give just those."""
+        own = {name: e for name, e in self.expressions.items() if output in e.names}
+        if len(own) in (0, len(self.expressions)):
+            return slice(None), self
+        return self.rows(own), LimitStates(own)
+
     def only(self, name: str) -> "LimitStates":
         """One of the limit states, as a system of its own. It keeps any condition."""
         alone = LimitStates({name: self.expressions[name]})

@@ -1,4 +1,4 @@
-"""Which methods can answer a study that has a condition or a service life."""
+"""Which methods can answer a study that has a general system, a condition or a service life."""
 
 from typing import TYPE_CHECKING
 
@@ -22,8 +22,9 @@ def require_plain(study: "Study", who: str, instead: str) -> None:
 
 
 def check_question(study: "Study") -> None:
-    """Refuses a condition or a life that does not fit the rest of the study."""
+    """Refuses a system, a condition or a life that does not fit the rest of the study."""
     options = study.method
+    _check_system(study)
     for key in _keys(study):
         if options.name not in _METHODS[key]:
             raise InputError(
@@ -44,15 +45,28 @@ def _keys(study: "Study") -> list[str]:
     return [key for key, value in (("given", study.given), ("[life]", study.life)) if value is not None]
 
 
+def _check_system(study: "Study") -> None:
+    """FORM and SORM join the limit states' design points in series or in parallel, and in no other way."""
+    states, options = study.limit_states, study.method
+    in_series = states.gate.least == 1 and set(states.gate.parts) == set(states.expressions)
+    if in_series or states.parallel:
+        return
+    for key, name in (("name", options.name), ("estimator", getattr(options, "estimator", None))):
+        if name in ("form", "sorm"):
+            raise InputError(
+                f"method: {name.upper()} serves series and parallel systems, but not system = "
+                f"{quoted(states.system)}. Set {key} to {'auto or ' if key == 'name' else ''}importance."
+            )
+
+
 def _check_condition(study: "Study") -> None:
     assert study.given is not None
     text, names = quoted(study.given.text), study.given.margin.names
-    outputs = [name for name in names if name in study.outputs]
-    read = [*names, *(study.solver_names if outputs else ())]
-    if study.life is not None and (changing := study.life.changes(study.variables, read)):
+    # Whether an output changes with time is known only once the solver has run.
+    if study.life is not None and (changing := study.life.changes(study.variables, names)):
         raise InputError(
-            f"given = {text} depends on {changing[0]}{' through the solver' if outputs else ''}, so it does "
-            "not say in which period it held. With [life], it may read only what lasts."
+            f"given = {text} depends on {changing[0]}, so it does not say in which period it held. With "
+            "[life], it may read only what lasts."
         )
     if all(name in study.constants for name in names):
         raise InputError(f"given = {text} reads nothing that is random.")
