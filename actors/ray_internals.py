@@ -20,6 +20,7 @@ _NAMES = {
     "driver_node": "ray._private.services:get_node_to_connect_for_driver",
     "local_nodes": "ray._private.services:find_node_ids",
     "serialize_job": "ray.job_config:JobConfig._serialize",
+    "free_resources": "ray._private.state:available_resources_per_node",
     "status_reply": "ray.autoscaler.v2.sdk:GetClusterStatusReply",
     "is_autoscaler_v2": "ray.autoscaler.v2.utils:is_autoscaler_v2",
     "control_store": "ray.experimental.internal_kv:internal_kv_get_gcs_client",
@@ -128,6 +129,19 @@ def _without_other_limens() -> Iterator[None]:
 
     with _replaced("serialize_job", serialize_without):
         yield
+
+
+def free_resources() -> dict[str, dict[str, float]]:
+    """The resources of each living node that nothing has reserved, by its id."""
+    return dict(_private("free_resources")())
+
+
+def preferring_node(node_id: str) -> dict[str, str]:
+    """The keywords of a placement group that goes on this node, or on any other if this one is lost.
+
+    Ray's public ways to name a node would leave the group waiting for a lost one for ever.
+    """
+    return {"strategy": "STRICT_PACK", "_soft_target_node_id": node_id}
 
 
 def autoscaler_state() -> tuple[bool, tuple[dict[str, float], ...]]:

@@ -78,5 +78,9 @@ class Tuning:
             "untuned_loss": untuned,
             "trials": len(trials),
             "stopped_early": sum(trial.stopped for trial in trials),
+            "history": [
+                {**trial.config, "loss": trial.loss if trial.losses else None, "stopped_early": trial.stopped}
+                for trial in trials
+            ],
         }
         return config

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.clusters import cluster
+from benchmarks.published.tune_on_nodes import search_and_lose_a_node
 from limen.actors.cluster import local_environment
 
 SCRIPT = """
@@ -87,3 +89,13 @@ def test_tune_runs_while_the_pools_hold_every_cpu_and_resumes_and_stays_on_loopb
     if traced:
         addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', Path("trace").read_text()))
         assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_trials_run_on_several_nodes_and_outlive_one(tmp_path, caplog):
+    with cluster() as running:
+        running.connect()
+        trials, places, lost = search_and_lose_a_node(tmp_path, running, 3)
+    nodes = [node for node, _ in places]
+    assert len(trials) == 3 and all(trial.losses for trial in trials)
+    assert lost in nodes and len(set(nodes)) == 2 and len(places) > len(trials)
+    assert os.getpid() not in [pid for _, pid in places] and "without Ray Tune" not in caplog.text

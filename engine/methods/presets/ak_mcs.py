@@ -5,7 +5,7 @@ from limen.engine.learning.learning_functions import expected_feasibility, u_fun
 from limen.engine.learning.stopping_rules import ErrorWithin, UCriterion
 from limen.engine.methods.context import Context
 from limen.engine.methods.population_learner import population_learner
-from limen.engine.study.method_options.learners import AkMcsOptions
+from limen.engine.study.method_options.published_learners import AkMcsOptions
 from limen.engine.study.study import Study
 
 _LEAST_INITIAL = 12
@@ -14,6 +14,7 @@ _LEAST_INITIAL = 12
 
 def build(study: Study, options: AkMcsOptions, context: Context) -> Method:
     """Kriging on a Monte Carlo population, refined by the U function or by expected feasibility (EFF)."""
+    options = options.resolved()
     by_error = ErrorWithin(options.tolerance, options.sampling_cov)
     return population_learner(
         study,

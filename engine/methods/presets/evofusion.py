@@ -3,10 +3,10 @@
 from limen.engine.core.method import Method
 from limen.engine.methods.context import Context
 from limen.engine.methods.published.mesh_refinement.evofusion import Evofusion
-from limen.engine.study.method_options.learners import EvofusionOptions
+from limen.engine.study.method_options.published_learners import EvofusionOptions
 from limen.engine.study.study import Study
 
 
 def build(study: Study, options: EvofusionOptions, context: Context) -> Method:
     """Evofusion of the study's coarsest mesh level and its finest. Those between are not run."""
-    return Evofusion(study, options, context)
+    return Evofusion(study, options.resolved(), context)

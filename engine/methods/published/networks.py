@@ -20,6 +20,7 @@ from limen.engine.methods.tuned import TunedLearner, tuning_for
 from limen.engine.study.method_options.fixed_designs import NetworkOptions
 from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
+from limen.engine.surrogates.networks.settings import MULTI_TASK_PERCEPTRON, PERCEPTRON, RESIDUAL, Form
 from limen.engine.surrogates.networks.surrogate import NetworkOutput, Networks
 
 _BATCH = 10
@@ -51,12 +52,25 @@ class _BothLevels:
         return runs.fidelity == self.study.top.name
 
 
+def _form(options: NetworkOptions, multi_task: bool) -> Form:
+    if options.network == "residual":
+        return RESIDUAL
+    form = MULTI_TASK_PERCEPTRON if multi_task else PERCEPTRON
+    # Active learning takes its variance from the scatter of several members.
+    return replace(form, members=RESIDUAL.members, folds=RESIDUAL.folds) if options.active else form
+
+
 def network_method(study: Study, options: NetworkOptions, context: Context, multi_task: bool) -> Method:
     """BF-DNN, or BFMT-DNN if ``multi_task``, in which one network serves all outputs (Lima 2023).
 
     Raises:
-        InputError: If the study has one fidelity, or ``cheap`` is not one below the top.
+        InputError: If the study has one fidelity, ``cheap`` is not one below the top, or ``active`` is set
+            with ``as_published``.
     """
+    options = options.resolved()
+    if options.active and options.as_published:
+        raise InputError("method.active cannot go with as_published, since the thesis's design is fixed.")
+    form = _form(options, multi_task)
     *cheaper, top = several_fidelities(study, options)
     cheap, tuning = cheaper[0] if options.cheap is None else options.cheap, tuning_for(options, context)
     if cheap not in cheaper:
@@ -66,9 +80,8 @@ def network_method(study: Study, options: NetworkOptions, context: Context, mult
 
     def surrogates() -> Surrogates:
         groups = [list(study.outputs)] if multi_task else [[name] for name in study.outputs]
-        made = [
-            Networks(study.solver_inputs, g, cheap, top, context.seed, multi_task, tuning) for g in groups
-        ]
+        inputs, joint = study.solver_inputs, multi_task or form.plain
+        made = [Networks(inputs, g, cheap, top, context.seed, joint, tuning, form=form) for g in groups]
         return {name: NetworkOutput(one, name) for one, g in zip(made, groups, strict=True) for name in g}
 
     if not options.active:

@@ -1,11 +1,13 @@
 """The keys of MF1 to MF4."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from limen.engine.core.keywords import Kernel, SormFormula, Trend
 from limen.engine.core.validation import Positive, PositiveCount
+from limen.engine.study.method_options.common import PublishedOptions
 from limen.engine.study.method_options.direct import FormOptions
 
 LEAST_PAIRS = 10
@@ -14,8 +16,10 @@ Samples = Annotated[PositiveCount, Field(ge=LEAST_PAIRS, le=2000)]
 """The size of a design of experiments."""
 
 
-class CorrectionOptions(FormOptions):
+class CorrectionOptions(FormOptions, PublishedOptions):
     """The keys of ``mf1`` and ``mf2``, which correct a cheap fidelity by runs of the top one."""
+
+    PAPER: ClassVar[Mapping[str, Any]] = {"samples": 60, "spread": 1.0}
 
     estimator: Literal["importance", "subset", "monte-carlo", "form", "sorm"] = "importance"
     formula: SormFormula = "breitung"

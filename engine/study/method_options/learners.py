@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from limen.engine.core.keywords import FirstDesign, Refinement
+from limen.engine.core.keywords import Refinement
 from limen.engine.core.validation import Count, Positive, PositiveCount
-from limen.engine.study.method_options.common import MethodOptions, PopulationOptions, TuneOptions
+from limen.engine.study.method_options.common import MethodOptions, TuneOptions
 
 
 class DefaultLearnerOptions(MethodOptions):
@@ -45,39 +45,5 @@ class BoundsOptions(DefaultLearnerOptions):
 class AutoOptions(BoundsOptions, TuneOptions):
     """The keys of the default method."""
 
-
-class EvofusionOptions(DefaultLearnerOptions):
-    """The keys of ``evofusion``, which learns by the U function unless told otherwise."""
-
-    learning: Literal["error", "u", "eff"] = "u"
-
-
-class AkMcsOptions(PopulationOptions):
-    """The keys of AK-MCS: active learning of a Kriging model over a Monte Carlo population."""
-
-    initial: PositiveCount | None = None
-    """The size of the first design; if left out, 12, or three more than the solver's variables."""
-    learning: Literal["u", "eff"] = "u"
-    stop: Literal["error", "u"] = "error"
-    """``u`` is the paper's rule. It settles every sign, at several times the calls."""
-    least_u: Positive = 2.0
-
-
-class PMprOptions(PopulationOptions):
-    """The keys of ``p-mpr``, which adds points in batches and stops on the cross-validation error RPRESS."""
-
-    initial: PositiveCount = 9
-    batch: PositiveCount = 2
-    e_given: Positive = 0.1
-    rpress_floor: Positive = 0.1
-    """RPRESS divides by |g|, but by no less than this share of the standard deviation of g."""
-    stop: Literal["both", "rpress"] = "both"
-    """``rpress`` is the paper's rule; ``both`` also waits for the tolerance."""
-
-
-class KrigingOptions(PopulationOptions):
-    """The keys of ``kriging``, which fits one design of experiments and adds no points."""
-
-    design: FirstDesign = "lhs"
-    samples: PositiveCount | None = None
-    """The size of the design; if left out, ten for each of the solver's variables, and at least 30."""
+    each_limit_state: bool | None = None
+    """Whether each limit state gets runs until it meets the tolerance too; if left out, only a few do."""

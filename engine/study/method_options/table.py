@@ -5,27 +5,27 @@ from pathlib import Path
 from typing import Any
 
 from limen.engine.core.errors import InputError, advice, quoted
-from limen.engine.study.method_options import corrections, direct, fixed_designs, learners
+from limen.engine.study.method_options import corrections, direct, fixed_designs, learners, published_learners
 from limen.engine.study.method_options.common import MethodOptions
 from limen.engine.study.user_components import COMPONENT_KEYS, UserComponent, is_user_component
 
 OPTIONS: dict[str, type[MethodOptions]] = {
-    "ak-mcs": learners.AkMcsOptions,
+    "ak-mcs": published_learners.AkMcsOptions,
     "auto": learners.AutoOptions,
-    "bf-dnn": fixed_designs.NetworkOptions,
+    "bf-dnn": fixed_designs.BfDnnOptions,
     "bfmt-dnn": fixed_designs.NetworkOptions,
     "co-kriging": fixed_designs.FixedOptions,
-    "evofusion": learners.EvofusionOptions,
+    "evofusion": published_learners.EvofusionOptions,
     "form": direct.FormOptions,
     "importance": direct.ImportanceOptions,
-    "kriging": learners.KrigingOptions,
-    "mf-ak": learners.BoundsOptions,
+    "kriging": published_learners.KrigingOptions,
+    "mf-ak": published_learners.MfAkOptions,
     "mf1": corrections.CorrectionOptions,
     "mf2": corrections.CorrectionOptions,
     "mf3": corrections.IndirectOptions,
     "mf4": corrections.IndirectOptions,
     "monte-carlo": direct.MonteCarloOptions,
-    "p-mpr": learners.PMprOptions,
+    "p-mpr": published_learners.PMprOptions,
     "sorm": direct.SormOptions,
     "subset": direct.SubsetOptions,
 }

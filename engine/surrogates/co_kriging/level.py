@@ -6,6 +6,22 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.surrogate import FullPosterior
+from limen.engine.surrogates.scaling import Scaling
+
+
+@dataclass(frozen=True)
+class WithPrediction:
+    """Scales the inputs, and the last column by ``centre`` and ``spread``; with no spread it drops it."""
+
+    inputs: Scaling
+    centre: float = 0.0
+    spread: float | None = None
+
+    def __call__(self, x: Array) -> Array:
+        scaled = self.inputs(x[:, :-1])
+        if self.spread is None:
+            return scaled
+        return np.column_stack([scaled, (x[:, -1] - self.centre) / self.spread])
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.inputs.joint import Inputs
-from limen.engine.surrogates.co_kriging.level import Level
-from limen.engine.surrogates.ensemble import CandidateModel, Ensemble, candidates
-from limen.engine.surrogates.kriging import standardise
-from limen.engine.surrogates.scaling import LinearScaling, Scaling
+from limen.engine.surrogates.co_kriging.level import Level, WithPrediction
+from limen.engine.surrogates.co_kriging.many_runs import MOST_IN_FULL, ManyRunsKriging, part_of
+from limen.engine.surrogates.ensemble import CandidateModel, Ensemble, ModelAverage, candidates
+from limen.engine.surrogates.kriging import Kriging, standardise
+from limen.engine.surrogates.scaling import LinearScaling, Scaled, Scaling
 from limen.engine.surrogates.warps import Identity
 
 _LEAST_RUNS = 3
@@ -21,23 +22,8 @@ _LEAST_LINEAR_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class _WithPrediction:
-    """Scales the inputs, and the last column by ``centre`` and ``spread``; with no spread it drops it."""
-
-    inputs: Scaling
-    centre: float = 0.0
-    spread: float | None = None
-
-    def __call__(self, x: Array) -> Array:
-        scaled = self.inputs(x[:, :-1])
-        if self.spread is None:
-            return scaled
-        return np.column_stack([scaled, (x[:, -1] - self.centre) / self.spread])
-
-
-@dataclass(frozen=True)
 class _WithPlane:
-    """As ``_WithPrediction``, with the plane that best fits the level below in place of its prediction."""
+    """As ``WithPrediction``, with the plane that best fits the level below in place of its prediction."""
 
     inputs: Scaling
     gradient: Array
@@ -58,7 +44,7 @@ class _LevelFitter:
         self._name, self._scaling = name, LinearScaling(inputs)
         self._independent = candidates(inputs, signed)
         for candidate in self._independent:
-            candidate.scaling = _WithPrediction(candidate.scaling)
+            candidate.scaling = WithPrediction(candidate.scaling)
         self._autoregressive = [
             CandidateModel(self._scaling, Identity, kernel, "carried") for kernel in ("gaussian", "matern52")
         ]
@@ -70,7 +56,7 @@ class _LevelFitter:
         self._fitted_on: tuple[int, Level | None] = (0, None)
 
     def offer(self, candidate: CandidateModel) -> None:
-        candidate.scaling = _WithPrediction(candidate.scaling)
+        candidate.scaling = WithPrediction(candidate.scaling)
         self._independent.append(candidate)
         self._level = None
 
@@ -80,12 +66,15 @@ class _LevelFitter:
         carried = np.zeros(len(y)) if below is None else below.mean(x)
         centre, spread = standardise(carried)
         for candidate in self._autoregressive:
-            candidate.scaling = _WithPrediction(self._scaling, centre, spread)
+            candidate.scaling = WithPrediction(self._scaling, centre, spread)
         can_regress = len(y) > _LEAST_RUNS and np.ptp(carried) > 1e-6 * spread
         self._ensemble.candidates = self._independent + (self._autoregressive if can_regress else [])
         if below is not None and can_regress and self._linearise(below, x):
             self._ensemble.candidates.append(self._linearised)
-        blend = self._ensemble.fit_values(np.column_stack([x, carried]), y)
+        extended, rows = np.column_stack([x, carried]), part_of(y)
+        blend = self._ensemble.fit_values(extended[rows], y[rows])
+        if len(y) > MOST_IN_FULL:
+            blend = _best_on_all_runs(blend, extended, y)
         # The derivative along the carried column is ρ, whatever the point.
         pair = np.column_stack([x[[0, 0]], [centre, centre + spread]])
         rho = np.array([np.diff(member.posterior.mean(pair))[0] / spread for member in blend.members])
@@ -110,6 +99,14 @@ class _LevelFitter:
         return bool(
             np.var(scaled @ gradient) > _LEAST_LINEAR_SHARE and np.ptp(self._scaling(x) @ gradient) > 1e-3
         )
+
+
+def _best_on_all_runs(blend: ModelAverage, x: Array, y: Array) -> ModelAverage:
+    """The heaviest model of ``blend`` alone, which has seen a part of the runs, on them all."""
+    best = max(blend.members, key=lambda member: member.weight)
+    assert isinstance(best.posterior, Scaled) and isinstance(best.posterior.inner, Kriging)
+    whole = ManyRunsKriging.of(best.posterior.inner, best.posterior.scaling(x), best.warp.forward(y))
+    return ModelAverage([replace(best, weight=1.0, posterior=replace(best.posterior, inner=whole))])
 
 
 class CoKriging:

@@ -55,5 +55,10 @@ class NetworkPosterior:
         return self._spread**2 * ((1 - 1 / self._count) * offsets.T @ offsets + shared)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """From the member that held the sample out, which used it only to choose when to stop."""
+        """From the member that held the sample out, which used it only to choose when to stop.
+
+        They are empty if the members are too few to hold out every sample.
+        """
+        if np.isnan(self._left_out).any():
+            return np.empty(0), np.empty(0)
         return self._centre + self._spread * self._left_out, self.predict(self._x)[1]

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from limen.engine.core.tuning import Config
+from limen.engine.surrogates.networks.settings import layer_widths
 
 _RIDGE = 1e-4
 """Keeps the plane defined where inputs are collinear, and is too small to bias inputs of order one."""
@@ -15,7 +16,39 @@ _SAMPLES_FOR_SQUARES = 50
 which they are slow to find among many variables; with few samples it only helps them to overfit."""
 
 
-class NetworkStage(nn.Module):
+class Perceptron(nn.Module):
+    """The thesis's stage: a multi-layer perceptron, from Xavier's initial weights (Lima 2023, eq. 3.7).
+
+    ``z`` and ``y`` are each member's training data, of which it reads only the shapes.
+    """
+
+    def __init__(self, config: Config, z: Tensor, y: Tensor, generator: torch.Generator) -> None:
+        super().__init__()
+        self.activation, self.rate = str(config["activation"]), float(config["rate"])
+        sizes = [z.shape[-1], *layer_widths(config), y.shape[-1]]
+        weights, biases = self._initial(len(z), sizes, generator)
+        self.weights, self.biases = nn.ParameterList(weights), nn.ParameterList(biases)
+
+    @staticmethod
+    def _initial(members: int, sizes: list[int], generator: torch.Generator) -> tuple[list[Tensor], ...]:
+        weights = [
+            math.sqrt(6 / (a + b)) * (2 * torch.rand(members, a, b, generator=generator) - 1)
+            for a, b in pairwise(sizes)
+        ]
+        return weights, [torch.zeros(members, 1, b) for b in sizes[1:]]
+
+    def forward(self, z: Tensor) -> Tensor:
+        activate = getattr(torch, self.activation, None) or getattr(nn.functional, self.activation)
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            z = torch.baddbmm(bias, activate(z) if depth else z, weight)
+        return z
+
+    def squared_weights(self) -> Tensor:
+        """Each member's Σ w² over its weights and biases, of shape (members,)."""
+        return torch.stack([weight.square().sum((1, 2)) for weight in self.parameters()]).sum(0)
+
+
+class NetworkStage(Perceptron):
     """y = least-squares plane + scale × perceptron, where the scale is that of what the plane leaves.
 
     So the layers learn only what is not linear, at order one, and the stage extrapolates along the plane.
@@ -26,40 +59,38 @@ class NetworkStage(nn.Module):
     scale: Tensor
 
     def __init__(self, config: Config, z: Tensor, y: Tensor, generator: torch.Generator) -> None:
-        super().__init__()
-        self.activation, self.rate = str(config["activation"]), float(config["rate"])
+        squares = z.shape[1] >= _SAMPLES_FOR_SQUARES * z.shape[2]
+        super().__init__(config, _with_squares(z) if squares else z, y, generator)
+        self.squares = squares
         columns = torch.cat([z, torch.ones_like(z[..., :1])], -1).double()
         gram = columns.mT @ columns + _RIDGE * torch.eye(columns.shape[-1])
         plane = torch.linalg.solve(gram, columns.mT @ y.double())
         self.register_buffer("plane", plane.float())
         self.register_buffer("scale", (y - columns @ plane).square().mean((0, 1)).sqrt().float() + 1e-7)
-        self.squares = z.shape[1] >= _SAMPLES_FOR_SQUARES * z.shape[2]
-        sizes = [
-            z.shape[-1] * (2 if self.squares else 1),
-            *[int(config["width"])] * int(config["layers"]),
-            y.shape[-1],
-        ]
 
+    @staticmethod
+    def _initial(members: int, sizes: list[int], generator: torch.Generator) -> tuple[list[Tensor], ...]:
         def drawn(rows: int, count: int, deviation: float) -> Tensor:
-            return deviation * torch.randn(len(z), rows, count, generator=generator)
+            return deviation * torch.randn(members, rows, count, generator=generator)
 
         # Small weights start the stage smooth and near its plane, which matters most with few samples.
         hidden = [drawn(a, b, 0.5 / math.sqrt(a)) for a, b in pairwise(sizes[:-1])]
-        self.weights = nn.ParameterList([*hidden, drawn(sizes[-2], sizes[-1], 0.1 / math.sqrt(sizes[-2]))])
-        self.biases = nn.ParameterList(drawn(1, b, 0.3) for b in sizes[1:])
+        last = drawn(sizes[-2], sizes[-1], 0.1 / math.sqrt(sizes[-2]))
+        return [*hidden, last], [drawn(1, b, 0.3) for b in sizes[1:]]
 
     def forward(self, z: Tensor) -> Tensor:
-        activate = getattr(torch, self.activation, None) or getattr(nn.functional, self.activation)
-        hidden = torch.cat([z, (z * z - 1) / math.sqrt(2)], -1) if self.squares else z
-        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            hidden = torch.baddbmm(bias, activate(hidden) if depth else hidden, weight)
-        return torch.baddbmm(self.plane[:, -1:], z, self.plane[:, :-1]) + self.scale * hidden
+        rest = super().forward(_with_squares(z) if self.squares else z)
+        return torch.baddbmm(self.plane[:, -1:], z, self.plane[:, :-1]) + self.scale * rest
+
+
+def _with_squares(z: Tensor) -> Tensor:
+    return torch.cat([z, (z * z - 1) / math.sqrt(2)], -1)
 
 
 class Stack(nn.Module):
     """The bi-fidelity network y_high = F(x, y_low(x)) (Lima 2023, eq. 4.6)."""
 
-    def __init__(self, low: nn.Module, high: NetworkStage) -> None:
+    def __init__(self, low: Perceptron, high: Perceptron) -> None:
         super().__init__()
         self.low, self.high = low, high
 

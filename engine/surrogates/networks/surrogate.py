@@ -1,6 +1,6 @@
 """Fitting the networks to runs, with a search for each stage when it pays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
-from limen.engine.core.tuning import Config, Objective, Range, SettingsSearch
+from limen.engine.core.tuning import Config, Objective, SettingsSearch
 from limen.engine.inputs.joint import Inputs
 from limen.engine.surrogates.kriging import standardise
-from limen.engine.surrogates.networks.settings import DEFAULT, HIGH_SPACE, LOW_SPACE
+from limen.engine.surrogates.networks.settings import RESIDUAL, Form
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
 from limen.engine.surrogates.scorer import serial_libraries
 
@@ -24,8 +24,8 @@ _TRIAL_SECONDS = 10.0
 class Networks:
     """An ensemble of two-stage networks: one stage learns ``cheap``, the next maps it and x to ``top``.
 
-    BF-DNN has one output, and trains the stages in turn. BFMT-DNN has all the outputs on shared layers, and
-    is ``joint``: it goes on to train both stages together. Without cheap runs there is one stage.
+    BF-DNN has one output, and BFMT-DNN has all the outputs on shared layers. The stages are trained in turn,
+    and if ``joint`` the first goes on learning with the second. Without cheap runs there is one stage.
     """
 
     def __init__(
@@ -37,11 +37,13 @@ class Networks:
         seed: int,
         joint: bool = False,
         tuning: SettingsSearch | None = None,
-        members: int = 5,
+        members: int | None = None,
+        form: Form = RESIDUAL,
     ) -> None:
         self._names, self._scaling, self._outputs = inputs.names, LinearScaling(inputs), list(outputs)
         self._cheap, self._top, self._joint = cheap, top, joint
-        self._seed, self._tuning, self._members = seed % 2**62, tuning, members
+        self._seed, self._tuning, self._members = seed % 2**62, tuning, members or form.members
+        self._form = form
         self._configs: dict[str, tuple[int, Config]] = {}
         """By fidelity: how many runs its last search had, and the winner."""
         self._latest: tuple[Runs, dict[str, FullPosterior]] | None = None
@@ -59,17 +61,17 @@ class Networks:
         from limen.engine.surrogates.networks.training import Folds, StageTrial, trained
 
         network, below, seen = None, None, []
-        for level, space in ((self._cheap, LOW_SPACE), (self._top, HIGH_SPACE)):
+        for level in (self._cheap, self._top):
             own = runs.take(runs.fidelity == level)
             if level != self._top and len(own) < _LEAST_CHEAP_RUNS:
                 continue
             x = self._scaling(own.points(self._names))
             centres, spreads = np.transpose([standardise(own.output(name)) for name in self._outputs])
             y = (np.column_stack([own.output(name) for name in self._outputs]) - centres) / spreads
-            data = Folds.of(x, y, self._members, self._seed)
-            trial = StageTrial(data, self._seed, network, below if self._joint else None)
+            data = Folds.of(x, y, self._members, self._seed, self._form.folds)
+            trial = StageTrial(data, self._seed, network, below if self._joint else None, self._form)
             seen += [x, y]
-            config = self._config(level, len(own), runs, space, trial, seen)
+            config = self._config(level, len(own), runs, trial, seen)
             seen.append(np.frombuffer(repr((sorted(config.items()), self._joint)).encode(), np.uint8))
             network, below = trained(*trial.start(config)), data
         assert network is not None
@@ -78,20 +80,13 @@ class Networks:
             for i, name in enumerate(self._outputs)
         }
 
-    def _config(
-        self,
-        level: str,
-        count: int,
-        runs: Runs,
-        space: Mapping[str, Range | tuple[str, ...]],
-        trial: Objective,
-        seen: list[Array],
-    ) -> Config:
+    def _config(self, level: str, count: int, runs: Runs, trial: Objective, seen: list[Array]) -> Config:
         """A stage is searched again once its runs have doubled."""
-        searched_at, config = self._configs.get(level, (0, DEFAULT))
+        space, default = self._form.space(top=level == self._top), self._form.default(top=level == self._top)
+        searched_at, config = self._configs.get(level, (0, default))
         if self._tuning is not None and count >= 2 * searched_at and self._tuning.pays(runs, _TRIAL_SECONDS):
             title = f"{', '.join(self._outputs)}, network of {level}"
-            config = self._tuning.best(title, space, DEFAULT, trial, seen)
+            config = self._tuning.best(title, space, default, trial, seen)
             self._configs[level] = count, config
         return config
 

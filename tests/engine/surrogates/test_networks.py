@@ -5,9 +5,15 @@ import torch
 import limen
 from benchmarks.networks import runs_of
 from limen.engine.core.runs import Runs
-from limen.engine.surrogates.networks.settings import ACTIVATIONS, DEFAULT
+from limen.engine.surrogates.networks.settings import (
+    ACTIVATIONS,
+    DEFAULT,
+    MULTI_TASK_PERCEPTRON,
+    PERCEPTRON,
+    RESIDUAL,
+)
 from limen.engine.surrogates.networks.surrogate import Networks
-from limen.engine.surrogates.networks.training import Folds, first_stage, second_stage, trained
+from limen.engine.surrogates.networks.training import Folds, first_stage, joint_loss, second_stage, trained
 
 INPUTS = limen.Study(variables={"x": limen.Uniform(lower=0, upper=1)}, model="x").solver_inputs
 GRID = np.linspace(0, 1, 101)[:, None]
@@ -65,3 +71,37 @@ def test_only_joint_training_moves_the_first_stage(joint, monkeypatch):
     low = trained(*first_stage(DEFAULT, low_data, 0))
     stack = trained(*second_stage(DEFAULT, low, low_data if joint else None, data, 0))
     assert torch.equal(stack.low.weights[0], low.weights[0]) is not joint
+
+
+def by_hand(stage, z):
+    """The first member of a tanh perceptron, and the sum of its squared weights and biases."""
+    layers = [[p[0].detach().numpy() for p in pair] for pair in zip(stage.weights, stage.biases, strict=True)]
+    for depth, (weight, bias) in enumerate(layers):
+        z = (np.tanh(z) if depth else z) @ weight + bias
+    return z, sum(np.sum(weight**2) + np.sum(bias**2) for weight, bias in layers)
+
+
+def test_the_thesiss_network_has_a_width_for_each_layer_and_the_loss_of_its_equation(monkeypatch):
+    monkeypatch.setattr(Folds, "updates", 9)
+    config = {"layers": 3, "width": 5, "width_2": 7, "width_3": 3, "activation": "tanh", "rate": 1e-2}
+    low_data, data = Folds.of(GRID, GRID**2, 1, 0), Folds.of(GRID[::5], GRID[::5] ** 3, 1, 0)
+    low = trained(*first_stage(config, low_data, 0, PERCEPTRON))
+    stack = trained(*second_stage(config | {"layers": 1}, low, low_data, data, 0, PERCEPTRON))
+    assert [tuple(w.shape[1:]) for w in stack.low.weights] == [(1, 5), (5, 7), (7, 3), (3, 1)]
+    assert [tuple(w.shape[1:]) for w in stack.high.weights] == [(2, 5), (5, 1)]
+
+    many, few = (folds.x[folds.kept[0]].numpy() for folds in (low_data, data))
+    cheap, low_squares = by_hand(stack.low, many)
+    top, high_squares = by_hand(stack.high, np.hstack([few, by_hand(stack.low, few)[0]]))
+    errors = np.sqrt(np.mean((cheap - many**2) ** 2)) + np.sqrt(np.mean((top - few**3) ** 2))
+    loss = joint_loss(stack, (low_data, low_data.kept), (data, data.kept), PERCEPTRON)
+    assert loss.item() == pytest.approx(errors + PERCEPTRON.penalty * (low_squares + high_squares), rel=1e-5)
+
+
+@pytest.mark.parametrize("form", [RESIDUAL, PERCEPTRON, MULTI_TASK_PERCEPTRON])
+@pytest.mark.parametrize(("top", "layers"), [(False, 4), (True, 3)])
+def test_a_search_has_each_layers_width_and_holds_the_default(form, top, layers):
+    space, default = form.space(top=top), form.default(top=top)
+    assert sum(key.startswith("width") for key in space) == layers and set(default) == set(space)
+    for key, allowed in space.items():
+        assert default[key] in allowed if key == "activation" else allowed.low <= default[key] <= allowed.high

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, advice, quoted
@@ -11,6 +13,7 @@ from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.protocol import Z95
 from limen.engine.learning.first_designs import first_design
 from limen.engine.methods.outcomes import with_details, with_warnings
+from limen.engine.methods.published.as_published import PAPERS_INTERVAL
 from limen.engine.methods.published.corrections.analysis import Analysis
 from limen.engine.methods.published.corrections.correction_error import with_correction_error
 from limen.engine.methods.published.corrections.margins import CorrectedMargins
@@ -24,6 +27,8 @@ from limen.engine.surrogates.validation import scores
 
 _HELD_OUT = 5
 """One pair in this many is kept from a first fit, to test it."""
+_PAPERS_TAIL = 0.01
+"""The paper's design leaves out this much of each variable's probability at either end."""
 
 
 def correction_method(study: Study, options: CorrectionOptions, seed: int, ratio: bool) -> Method:
@@ -48,7 +53,7 @@ def correction_method(study: Study, options: CorrectionOptions, seed: int, ratio
         raise InputError(
             f"method: cheap = {quoted(cheap)} is not a fidelity below the top. {advice(cheap, lower)}"
         )
-    analysis = Analysis(RunCache(study), cheap, options, seed)
+    analysis = Analysis(RunCache(study), cheap, options.resolved(), seed)
     return Scripted(analysis.cache, _Workflow(study, analysis).script(ratio))
 
 
@@ -70,6 +75,8 @@ class _Workflow:
             margins, nearest = self._fit(pairs, ratios), LimitStatePoints(study)
             found = yield from self._analysis.of(margins, nearest.watch)
             yield ScriptStep([], Estimate(found.estimate.pf))
+            if self._options.as_published:
+                break
             x = nearest.verification_points()
             (cheap_on_limit_state,) = yield from self._cache.outputs(self._levels[:1], x)
             # A ratio must hold on the limit state too. If one does not, the difference is fitted instead.
@@ -83,7 +90,9 @@ class _Workflow:
 
         validation, held_out = self._validate(pairs, ratios)
         details = {"validation": validation}
-        if found.estimate.pf is not None:
+        if self._options.as_published:
+            found = with_warnings(found, PAPERS_INTERVAL)
+        elif found.estimate.pf is not None:
             verification = yield from self._paired(x)
             widening = np.maximum(1, np.maximum(held_out, verification.standardised_error(margins.models)))
             details["widening"] = dict(zip(study.outputs, widening.tolist(), strict=True))
@@ -98,8 +107,12 @@ class _Workflow:
 
     def _points(self, fidelity: str, count: int) -> Array:
         inputs = self._study.solver_inputs
-        u = self._options.spread * first_design("lhs", count, inputs.dimension, self._rng)
-        return self._cache.first(fidelity, count, inputs.to_physical(u))
+        if self._options.as_published:
+            middles = qmc.LatinHypercube(inputs.dimension, scramble=False, seed=self._rng).random(count)
+            u = ndtri(_PAPERS_TAIL + (1 - 2 * _PAPERS_TAIL) * middles)
+        else:
+            u = first_design("lhs", count, inputs.dimension, self._rng)
+        return self._cache.first(fidelity, count, inputs.to_physical(self._options.spread * u))
 
     def _paired(self, x: Array) -> Script[Pairs]:
         return Pairs(x, *(yield from self._cache.outputs(self._levels, x)))

@@ -14,6 +14,7 @@ from limen.engine.core.surrogate import RunSurrogate
 from limen.engine.learning.first_designs import first_design
 from limen.engine.methods.context import Context
 from limen.engine.methods.outcomes import with_details
+from limen.engine.methods.published.as_published import PAPERS_INTERVAL
 from limen.engine.methods.published.fixed_design.options import first_counts
 from limen.engine.methods.published.fixed_design.roles import (
     UNSEEN_ONE_IN,
@@ -41,7 +42,8 @@ _WORTH_A_FIT = 0.2
 class FixedDesign:
     """Trains on a Latin hypercube, tests, and grows the design until the test error meets its target.
 
-    What it does next follows from the runs alone, so it resumes from any point.
+    What it does next follows from the runs alone, so it resumes from any point. ``as_published`` leaves
+    out the verification runs.
 
     Args:
         study: The study.
@@ -50,7 +52,7 @@ class FixedDesign:
         levels: The fidelities to run, the top one last.
         surrogates: Makes new surrogates for each fit, so that no earlier fit sways it.
         tuning: The search for the surrogates' settings, which the result reports.
-        most: The most runs of one fidelity that the surrogates take.
+        most: The most runs that the surrogates take, for each fidelity that has a limit.
     """
 
     def __init__(
@@ -61,10 +63,11 @@ class FixedDesign:
         levels: Sequence[str],
         surrogates: Callable[[], Surrogates],
         tuning: Tuning,
-        most: float = math.inf,
+        most: Mapping[str, int] | None = None,
     ) -> None:
         self._study, self._options, self._context = study, options, context
-        self._surrogates, self._tuning, self._most = surrogates, tuning, most
+        self._surrogates, self._tuning = surrogates, tuning
+        self._most = {name: (most or {}).get(name, math.inf) for name in levels}
         self._first, self._top = first_counts(study, options, levels), levels[-1]
         self._runs, self._pending, self._next_ticket, self._round = Runs.join([]), 0, 0, 0
         self._fitted: tuple[Runs, SurrogateValidation] | None = None
@@ -112,13 +115,17 @@ class FixedDesign:
         counts = {name: int(np.sum(fitted.fidelity == name)) for name in reversed(self._first)}
         warnings = tuple(
             f"The surrogate has {counts[name]} runs of {name}, where {count} were asked for: "
-            + ("it takes no more." if counts[name] == self._most else "runs failed, or the budget ran out.")
+            + (
+                "it takes no more."
+                if counts[name] == self._most[name]
+                else "runs failed, or the budget ran out."
+            )
             for name, count in self._first.items()
             if counts[name] < count
         )
         outcome = replace(
             with_details(outcome, validation=scores, training_runs=counts),
-            warnings=warnings,
+            warnings=(*warnings, PAPERS_INTERVAL) if self._options.as_published else warnings,
             fitted_runs=fitted.take(fitted.fidelity == self._top),
         )
         return with_tuning(outcome, self._tuning)
@@ -147,7 +154,7 @@ class FixedDesign:
             runs = self._with_role(level, "train")
             runs = runs.take(runs.ok)
             order = np.argsort(checksums(self._points(runs)), kind="stable")
-            levels.append(runs.take(order[: int(min(len(order), self._most))]))
+            levels.append(runs.take(order[: int(min(len(order), self._most[level]))]))
         if len(levels[0]) < LEAST_RUNS:
             return None
         runs = Runs.join(levels)
@@ -165,6 +172,7 @@ class FixedDesign:
         price = sum(count * ledger.unit_cost(level) for (level, _), count in lacking.items())
         states = len(study.limit_states.expressions)
         reserve = min(self._options.checks * (1 + states + (states > 1)), self._options.max_calls / 3)
+        reserve = 0 if self._options.as_published else reserve
         left = self._options.max_calls - ledger.cost - reserve
         if price > left and left < _WORTH_A_FIT * max(ledger.cost, 1):
             return []
@@ -180,11 +188,11 @@ class FixedDesign:
 
     def _wanted(self, round_: int) -> dict[str, int]:
         factor = self._options.growth**round_
-        return {name: int(min(math.ceil(count * factor), self._most)) for name, count in self._first.items()}
+        return {name: int(min(math.ceil(n * factor), self._most[name])) for name, n in self._first.items()}
 
     @property
     def _can_grow(self) -> bool:
-        return self._options.growth > 1 and self._wanted(self._round)[self._top] < self._most
+        return self._options.growth > 1 and self._wanted(self._round)[self._top] < self._most[self._top]
 
     def _next_round(self) -> list[Request]:
         if not self._can_grow:

@@ -27,6 +27,8 @@ _LEAST_SHARED = 0.3
 """If this share of the outer edge's sample lies within the inner edge, one sample serves for both."""
 _LOOSEST_SAMPLING = 0.3
 """The sampling tolerance is relaxed no further than this, so that pf itself still means something."""
+_FINEST_SHARE = 0.25
+"""Of the tolerance. Sampling aims no lower to make room for a bias, since its time grows as the square."""
 SAMPLING_SHARE = 0.7
 """The sampling error's share of the tolerance. Errors add in squares, so the surrogate gets as much."""
 
@@ -50,6 +52,16 @@ def error_band(errors: Array) -> ErrorBand:
     count, mean, scatter = len(errors), float(np.mean(errors)), float(np.std(errors, ddof=1))
     half_width = scatter * (float(stdtrit(count - 1, 0.975)) / math.sqrt(count) + 0.5)
     return ErrorBand(max(mean, 0) + half_width, max(-mean, 0) + half_width)
+
+
+def _sampling_tolerance(factors: tuple[float, float], shifts: list[float], tolerance: float) -> float:
+    """What the surrogate's error leaves of the tolerance. ``shifts`` are the sizes of the factors' logs."""
+    scatter, bias = min(shifts), max(shifts) - min(shifts)
+    left = math.sqrt(max(max(tolerance - bias / 2, 0) ** 2 - scatter**2, 0))
+    if left >= _FINEST_SHARE * tolerance:
+        return min(left, SAMPLING_SHARE * tolerance)
+    # Precision is wasted beside a much larger error of the surrogate.
+    return max(SAMPLING_SHARE * tolerance, min((factors[1] - factors[0]) / 6, _LOOSEST_SAMPLING))
 
 
 class SurrogateProbability:
@@ -111,12 +123,15 @@ class SurrogateProbability:
         return min(low, 1.0), max(high, 1.0)
 
     def estimate(self, factors: tuple[float, float], tolerance: float) -> Estimate:
-        """Subset simulation, with its error and the surrogate's added in squares on a log scale."""
-        found = none_found(self._pilot)
+        """Subset simulation, with its error and the surrogate's together on a log scale.
+
+        What the two ``factors`` have in common is scatter, which adds to the sampling error in squares. The
+        rest of the larger is a measured bias, which adds in full.
+        """
+        found, shifts = none_found(self._pilot), [abs(math.log(max(factor, 1e-300))) for factor in factors]
+        scatter = min(shifts)
         if self.pilot_pf:
-            # Precision is wasted beside a much larger error of the surrogate.
-            aim = max(SAMPLING_SHARE * tolerance, min((factors[1] - factors[0]) / 6, _LOOSEST_SAMPLING))
-            dimension = self.margin.inputs.dimension
+            aim, dimension = _sampling_tolerance(factors, shifts, tolerance), self.margin.inputs.dimension
             search = subset_simulation(dimension, self._rng(2), aim, _LEVEL_SIZE, self._sampler, _MOST_POINTS)
             found = drive(search, self.predicted)
         assert found.interval is not None
@@ -124,8 +139,8 @@ class SurrogateProbability:
             high = max(found.interval[1], SMALLEST_BOUND, factors[1] if not self.pilot_pf else 0)
             return replace(found, interval=(0.0, min(high, 1.0)))
         down, up = (
-            math.hypot(math.log(max(end, 1e-300) / pf), math.log(max(factor, 1e-300)))
-            for end, factor in zip(found.interval, factors, strict=True)
+            math.hypot(math.log(max(end, 1e-300) / pf), scatter) + shift - scatter
+            for end, shift in zip(found.interval, shifts, strict=True)
         )
         low = pf * math.exp(-down) if factors[0] > 0 else 0.0
         high = math.exp(min(math.log(pf) + up, 0))

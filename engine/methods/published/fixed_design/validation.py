@@ -92,6 +92,8 @@ class SurrogateValidation:
 
     def missing(self, top: Runs) -> Array:
         """The verification points (n, d) that have not been run, in the study's standard space."""
+        if self._options.as_published:
+            return np.empty((0, self._study.inputs.dimension))
         u = np.vstack([*self._limit_state_points.values(), self._far_points])
         return u[self._rows(u, top) < 0]
 
@@ -129,6 +131,8 @@ class SurrogateValidation:
         return width._replace(outside=float(refuting.max(initial=width.outside))), verified
 
     def _factors(self, name: str | None, top: Runs) -> tuple[tuple[float, float], bool]:
+        if self._options.as_published:  # The thesis's interval is that of sampling alone.
+            return ((1.0, 1.0) if self._probabilities[name].pilot_pf else (0.0, 0.0)), True
         probability, (width, verified) = self._probabilities[name], self._band(name, top)
         if width is None:
             return (0.0, math.inf), False
@@ -168,6 +172,8 @@ class SurrogateValidation:
             return replace(
                 found, converged=False, reason=shortfall or "the interval is wider than the tolerance"
             )
+        if self._options.as_published:
+            return replace(found, reason="the test error and the sampling error meet their targets")
         return replace(found, reason=f"the probability is known within {100 * tolerance:.3g}%")
 
     def outcome(self, top: Runs, shortfall: str) -> Outcome:

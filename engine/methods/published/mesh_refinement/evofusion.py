@@ -23,13 +23,17 @@ from limen.engine.learning.learning_functions import error_reduction, u_function
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components, fails_by_sign
 from limen.engine.methods.published.mesh_refinement.mesh_learner import MeshLearner, PendingMeshPoint
+from limen.engine.methods.published.mesh_refinement.paper_settings import (
+    LEAST_U,
+    is_as_published,
+    with_paper_settings,
+)
 from limen.engine.study.method_options.learners import DefaultLearnerOptions
 from limen.engine.study.study import Study
 from limen.engine.surrogates.ensemble import Ensemble
-from limen.engine.surrogates.scaling import LinearScaling
+from limen.engine.surrogates.fitting import KrigingFitter
+from limen.engine.surrogates.scaling import LinearScaling, Scaled
 
-_LEAST_U = 2.0
-"""AK-MCS's threshold on U, at which the chance of a wrong sign is 2.3%."""
 _LEAST_WORTH = 0.2
 """A point must promise this share of what the best one would take off the probability's error."""
 _LEAST_U_GAIN = 1.5
@@ -80,25 +84,45 @@ class _Nearest:
         return self._values[self._tree.query(self._scaling(x))[1]]
 
 
-class FusedSurrogate:
-    """Evofusion's surrogate of one output. The bounds of the fine runs, if any, give it a mesh error."""
+class _OrdinaryKriging:
+    """The paper's model of either part: a Gaussian kernel and a constant mean."""
 
-    def __init__(self, study: Study, output: str) -> None:
+    def __init__(self, scaling: LinearScaling) -> None:
+        self._scaling, self._fitter = scaling, KrigingFitter("gaussian", "constant")
+
+    def fit_values(self, x: Array, y: Array) -> FullPosterior:
+        return Scaled(self._fitter.fit(self._scaling(x), y), self._scaling)
+
+
+class FusedSurrogate:
+    """Evofusion's surrogate of one output. The bounds of the fine runs, if any, give it a mesh error.
+
+    If ``as_published``, each part is one Kriging model, and the fine mesh counts as exact.
+    """
+
+    def __init__(self, study: Study, output: str, as_published: bool = False) -> None:
         self._study, self._output, inputs = study, output, study.solver_inputs
-        self._coarse = Ensemble(inputs, output, fails_by_sign(study, output))
-        self._error, self._scaling = Ensemble(inputs, output, signed=True), LinearScaling(inputs)
+        self._scaling, self._as_published = LinearScaling(inputs), as_published
+        self._coarse, self._error = (
+            _OrdinaryKriging(self._scaling) if as_published else Ensemble(inputs, output, signed)
+            for signed in (fails_by_sign(study, output), True)
+        )
 
     def fit(self, runs: Runs) -> FullPosterior:
         finest = is_finest(self._study, runs)
         fine, coarse_runs = runs.take(finest), runs.take(~finest)
         x, (low, high) = fine.points(self._study.solver_inputs.names), enclosure(fine, self._output)
         # Stored runs may all be fine ones, and then the error is the whole output.
-        coarse = self._coarse.fit(coarse_runs) if len(coarse_runs) >= 3 else _constant(0.0)
+        coarse: FullPosterior = _constant(0.0)
+        if len(coarse_runs) >= 3:
+            coarse_x = coarse_runs.points(self._study.solver_inputs.names)
+            coarse = self._coarse.fit_values(coarse_x, coarse_runs.output(self._output))
         at_fine = coarse.mean(x)
         fused = FusedPosterior(
             coarse, self._error.fit_values(x, fine.output(self._output) - at_fine), at_fine
         )
-        half = _Nearest(self._scaling, x, np.nan_to_num((high - low) / 2, posinf=0))
+        widths = np.zeros(len(x)) if self._as_published else np.nan_to_num(high - low, posinf=0)
+        half = _Nearest(self._scaling, x, widths / 2)
         return BoundedPosterior(fused, half, half)
 
 
@@ -119,9 +143,11 @@ class Evofusion(MeshLearner):
         if len(levels) < 2:
             raise InputError("method: evofusion needs two fidelities, or a mesh with two sizes.")
         self._coarse, self._fine = levels[0], levels[-1]
-        fused = {name: FusedSurrogate(study, name) for name in study.outputs}
+        self._as_published = is_as_published(options)
+        fused = {name: FusedSurrogate(study, name, self._as_published) for name in study.outputs}
         components = replace(default_components(study, options, context), surrogates=fused)
-        if options.learning == "u" and "learning" not in study.components:
+        components = with_paper_settings(components, study, options, context)
+        if options.learning == "u" and "learning" not in study.components and not self._as_published:
             components = replace(components, learning=_u_function_where_useful)
         super().__init__(study, components, np.random.default_rng(context.seed))
         self._first_fine, self._designed = max(3, len(components.design) * 2 // 3), False
@@ -189,4 +215,5 @@ class Evofusion(MeshLearner):
                 coarse = _constant(run.output(name)[0])
                 known[name] = replace(posterior, middle=replace(fused, coarse=coarse))
         after = replace(margin, posteriors={**margin.posteriors, **known}).scores(pending.u)
-        return abs(after.item()) < max(_LEAST_U, _LEAST_U_GAIN * abs(margin.scores(pending.u).item()))
+        gain = 0 if self._as_published else _LEAST_U_GAIN
+        return abs(after.item()) < max(LEAST_U, gain * abs(margin.scores(pending.u).item()))

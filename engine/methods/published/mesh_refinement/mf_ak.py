@@ -1,6 +1,7 @@
 """MF-AK (Mell, Rey and Schoefs 2020, algorithm 1): a finer mesh only while a point may fail or be safe."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,15 +14,22 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.errors import SolverError
 from limen.engine.core.method import UNASKED, Outcome
 from limen.engine.core.runs import INVALID, Runs, repeated
+from limen.engine.core.surrogate import RunSurrogate
 from limen.engine.learning.allocation import Purpose
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components, fails_by_sign
 from limen.engine.methods.outcomes import with_details
 from limen.engine.methods.published.mesh_refinement.mesh_learner import MeshLearner, PendingMeshPoint
+from limen.engine.methods.published.mesh_refinement.paper_settings import (
+    is_as_published,
+    stops_on_u,
+    with_paper_settings,
+)
 from limen.engine.models.output_bounds import bound_names
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.study.method_options.learners import BoundsOptions
 from limen.engine.study.study import Study
+from limen.engine.surrogates.single import SingleKriging
 
 _WIDTH_SHARE = 0.5
 """The paper's predicted size makes the bounds just touch the limit state. This one aims at half as wide."""
@@ -46,7 +54,8 @@ def bounded_surrogates(study: Study) -> dict[str, BoundedSurrogate]:
 class MfAk(MeshLearner):
     """Active learning in which each point starts on the coarsest mesh.
 
-    A point is refined while the bounds on its margin straddle zero and are too wide for the tolerance.
+    A point is refined while the bounds on its margin straddle zero and are too wide for the tolerance;
+    under the rule on U, however narrow they are.
     ``notes`` are added to the result's warnings.
     """
 
@@ -54,7 +63,14 @@ class MfAk(MeshLearner):
         self, study: Study, options: BoundsOptions, context: Context, notes: tuple[str, ...] = ()
     ) -> None:
         components = default_components(study, options, context)
-        components = replace(components, surrogates=bounded_surrogates(study), warnings=lambda runs: notes)
+        self._settles_signs, self._as_published = stops_on_u(options), is_as_published(options)
+        surrogates: Mapping[str, RunSurrogate] = bounded_surrogates(study)
+        if self._as_published:  # The paper's model takes the middle of the bounds as exact.
+            surrogates = {
+                o: SingleKriging(study.solver_inputs, o, "gaussian", "constant") for o in surrogates
+            }
+        components = replace(components, surrogates=surrogates, warnings=lambda runs: notes)
+        components = with_paper_settings(components, study, options, context)
         super().__init__(study, components, np.random.default_rng(context.seed))
         self._hierarchy, self._enclosures = MeshHierarchy(study, options.refine), Enclosures(study)
         self._unbounded = self._uninformative = 0
@@ -104,20 +120,22 @@ class MfAk(MeshLearner):
         asked = study.limit_states if assessment is None else assessment.margin.limit_states
         outputs = {name: enclosure(run, name) for name in study.outputs}
         values = study.values(study.inputs.to_physical(pending.u)) | outputs
-        low, high = (
-            end.item() for end in margin_interval(LimitStates(asked.expressions, asked.parallel), values)
-        )
+        states = LimitStates(asked.expressions, asked.parallel, logic=asked.logic)
+        low, high = (end.item() for end in margin_interval(states, values))
         decided = low > 0 or high <= 0
         if not math.isfinite(high - low):
             return float(decided)
         half, distance = (high - low) / 2, abs(high + low) / 2
-        if assessment is None:
+        if assessment is None or self._as_published:
             return 1.0 if decided else max(_WIDTH_SHARE * distance / half, _LEAST_NARROWING)
-        (score,), _, (std,) = assessment.margin.joint(pending.u)
+        joint = assessment.margin.joint(pending.u)
+        score, std = joint.scores.item(), joint.deviations.item()
         # The probability's error is in proportion to the margin's.
         enough = (
             _TOLERANCE_SHARE * std * min(study.method.tolerance / max(assessment.surrogate_error, 1e-9), 1)
         )
+        if self._settles_signs:
+            enough = 0.0
         # The middle of wide bounds says less of the margin than the surrogate does.
         distance = min(distance, std * math.hypot(score, 1))
         # Where the exact value is at one end of the bounds, runs decide their points yet never move the fit.

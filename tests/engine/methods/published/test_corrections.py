@@ -7,6 +7,7 @@ import pytest
 from scipy.special import ndtr
 
 import limen
+from limen.engine.methods.published.as_published import PAPERS_INTERVAL
 
 VARIABLES = {
     "a": limen.Lognormal(mean=2, cov=0.15),
@@ -135,3 +136,15 @@ def test_bad_input():
         )
     with pytest.raises(limen.InputError, match="mf3, mf4"):
         study_of("mf1", cheap_samples=50)
+
+
+@pytest.mark.parametrize("name", ["mf1", "mf4"])
+def test_as_published_has_the_papers_design_and_no_checks(name):
+    result = run(name, estimator="sorm", starts=1, as_published=True)
+    assert result.pf == pytest.approx(exact(), rel=0.02) and list(result.warnings) == [PAPERS_INTERVAL]
+    assert "correction_interval" not in result.details
+    runs = result.samples.to_pydict()
+    a = np.sort([a for a, level in zip(runs["a"], runs["fidelity"], strict=True) if level == "high"])
+    variance = math.log1p(0.15**2)
+    probabilities = ndtr((np.log(a / 2) + variance / 2) / math.sqrt(variance))
+    assert probabilities == pytest.approx(0.01 + 0.98 * (np.arange(60) + 0.5) / 60)

@@ -1,5 +1,7 @@
+import math
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,8 +9,11 @@ from scipy.special import ndtr
 
 import limen
 from limen.engine.core.errors import InputError
+from limen.engine.learning.margin import Margin
 from limen.engine.methods.presets import co_kriging
+from limen.engine.methods.published.as_published import PAPERS_INTERVAL
 from limen.engine.methods.published.fixed_design.method import FixedDesign
+from limen.engine.methods.published.fixed_design.probability import SurrogateProbability
 from limen.engine.methods.published.fixed_design.roles import points_with_role, roles
 from limen.engine.surrogates.networks import training
 
@@ -176,6 +181,7 @@ def test_a_point_takes_its_role_without_moving(role):
         ({"samples": 2}, "at least 5"),
         ({"name": "bf-dnn", "cheap": "high"}, "below the top"),
         ({"growth": 0.5}, "growth"),
+        ({"name": "bf-dnn", "active": True, "as_published": True}, "design is fixed"),
     ],
 )
 def test_bad_options_are_named(method, words):
@@ -194,3 +200,28 @@ def test_the_presets_import_neither_torch_nor_ray():
         "assert not {'torch', 'ray', 'optuna'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("name", ["co-kriging", "bf-dnn", "bfmt-dnn"])
+def test_as_published_makes_no_checks_and_says_so(name):
+    result = solve(method={"name": name, "as_published": True, "tune": False, "growth": 1, "samples": 30})
+    assert result.calls == {"low": 60, "high": 30 + 10} and PAPERS_INTERVAL in result.warnings
+    assert result.beta == pytest.approx(2, rel=0.1)
+
+
+def test_co_kriging_asks_for_8000_cheap_runs_and_no_more():
+    by_hand = limen.Manual(inputs=["a", "b"], outputs=["g"])
+    many = study(by_hand, by_hand, {"samples": {"low": 9000, "high": 12}, "max_calls": 2000})
+    assert limen.ask(many, out="rig", seed=0)["fidelity"].to_pylist().count("low") == 8000
+
+
+def test_a_measured_bias_adds_to_the_sampling_error_in_full():
+    plane = study()
+    exact = {"g": SimpleNamespace(mean=lambda x: 2 - x[:, 0])}
+    probability = SurrogateProbability(plane, Margin.of(plane, exact), 0, "conditional")
+    biased, scattered = (probability.estimate(factors, 0.2) for factors in [(1, 1.6), (1 / 1.6, 1.6)])
+    sampling = math.log(biased.pf / biased.interval[0])
+    assert math.log(biased.interval[1] / biased.pf) == pytest.approx(math.log(1.6) + sampling, rel=0.02)
+    assert scattered.interval[1] / scattered.pf == pytest.approx(
+        math.exp(math.hypot(math.log(1.6), sampling)), rel=0.02
+    )

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 import limen
 from benchmarks.meshes.handbook import loaded_pf, pf_range
 from limen.engine.core.errors import InputError
+from limen.engine.methods.published.as_published import PAPERS_INTERVAL
 
 NORMAL = limen.Normal(mean=0, std=1)
 PF = ndtr(-2)
@@ -179,3 +180,15 @@ def test_another_method_uses_only_the_finest_mesh_and_says_what_it_leaves_out():
     result = run(method="ak-mcs")
     assert set(table(result)["mesh_size"][earlier:]) == {0.03}
     assert result.pf == pytest.approx(PF, rel=0.05) and "leaves out the mesh error" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["mf-ak", "evofusion"])
+@pytest.mark.parametrize("key", [{"stop": "u"}, {"as_published": True}], ids=["stop", "as_published"])
+def test_the_papers_rule_ends_and_runs_no_point_twice(name, key):
+    result = run(sizes=(1, 0.003), method={"name": name, "max_calls": 40, **key})
+    assert result.converged and result.stop_reason.startswith("U is at least 2")
+    assert result.pf == pytest.approx(PF, rel=0.04)
+    runs = table(result)
+    assert len(set(zip(runs["x"], runs["mesh_size"], strict=True))) == len(runs["x"])
+    assert (PAPERS_INTERVAL in result.warnings) == ("as_published" in key)
+    assert ({-3, -1.5, 0, 1.5, 3} <= set(runs["x"].round(9))) == ("as_published" in key)
