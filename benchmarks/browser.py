@@ -16,6 +16,24 @@ _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"
 )
+_PRINTED_WIDTH = 680
+"""The pixels between the margins of an A4 page."""
+_CLIPPED = """
+const outside = (element, frame) => {
+  const box = element.getBoundingClientRect();
+  return box.left < frame.left - 1 || box.right > frame.right + 1 || box.top < frame.top - 1
+    || box.bottom > frame.bottom + 1;
+};
+const page = {left: 0, right: document.documentElement.clientWidth, top: -Infinity, bottom: Infinity};
+[
+  ...[...document.querySelectorAll("figure, table, pre, p")].filter(each => outside(each, page)),
+  ...[...document.querySelectorAll("table")].filter(
+    each => outside(each, {...page, right: each.parentElement.getBoundingClientRect().right})),
+  ...[...document.querySelectorAll("figure > svg text")].filter(
+    each => outside(each, each.closest("figure > svg").getBoundingClientRect())),
+].map(each => each.textContent.trim().slice(0, 60))
+"""
+"""Gives the text of whatever runs off the page, out of its column, or out of its chart."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +101,20 @@ class DevTools:
             [url for url in urls if url != own and not url.startswith("data:")], errors, text, overflows
         )
 
+    def clipped_in_print(self, path: Path) -> list[str]:
+        """Opens a page as it is laid out on A4, and gives the text of whatever is cut off there."""
+        self.call("Emulation.setEmulatedMedia", media="print")
+        self.open(path, width=_PRINTED_WIDTH)
+        found = self.call("Runtime.evaluate", expression=_CLIPPED, returnByValue=True)["result"]["value"]
+        self.call("Emulation.setEmulatedMedia", media="")
+        return found
+
     def save(self, path: Path) -> None:
         """The open page, as a PNG of the window or as a PDF of it all."""
-        reply = self.call("Page.printToPDF" if path.suffix == ".pdf" else "Page.captureScreenshot")
+        if path.suffix == ".pdf":
+            reply = self.call("Page.printToPDF", preferCSSPageSize=True)
+        else:
+            reply = self.call("Page.captureScreenshot")
         path.write_bytes(base64.b64decode(reply["data"]))
 
 

@@ -76,9 +76,10 @@ def confirm_optimum(
 def _only(study: Study, states: Mapping[str, str]) -> Study:
     read = {name for state in states for name in study.limit_states.expressions[state].names}
     monotone = {output: ways for output, ways in study.monotone.items() if output in read}
-    return changed(
-        study, limit_states=states, system="series", monotone=monotone, design=None, target_beta=None
-    )
+    each = {"each_limit_state": True} if "each_limit_state" in type(study.method).model_fields else {}
+    method = study.describe()["method"] | study.components | each
+    question = {"limit_states": states, "system": "series", "design": None, "target_beta": None}
+    return changed(study, monotone=monotone, method=method, **question)
 
 
 def _sampled(study: Study, states: Mapping[str, str], fixed: Mapping[str, float], seed: int) -> Result:
@@ -127,7 +128,10 @@ def _judged(name: str, state: Mapping[str, Any], reason: str) -> tuple[str, str]
             doubt = f"finds β = {beta:.3f} for {name}, short of its target of {target:g}"
         return f"The design misses the target β = {target:g} for {name}: {found}{against}. {advice}", doubt
     if beta < target - _NOTICED and not doubt:
-        return f"The design may miss the target β = {target:g} for {name}, by {target - beta:.2g}: {found}.", ""
+        return (
+            f"The design may miss the target β = {target:g} for {name}, by {target - beta:.2g}: {found}.",
+            "",
+        )
     if state["active"] and form is not None and form < low - _NOTICED:
         return f"FORM is on the safe side for {name}: {found}{against}.", doubt
     return "", doubt

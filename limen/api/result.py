@@ -33,12 +33,14 @@ class Result(ResultData):
         imported: Runs brought in as ``samples``, which are in neither ``calls`` nor ``cost``.
         seconds: The wall time of the session that ended the study.
         bounds: Guaranteed bounds on ``pf``, where variables are declared monotone.
-        design_point: The likeliest point of the limit state, by variable, in physical units.
+        design_point: The likeliest point of the limit state, by variable, in physical units. A field has
+            the list of its values.
         alpha: u*/β by variable, so positive for a load.
         importance: Each variable's share of the scatter at the design point, in any order of declaration.
         partial_factors: Of each variable that has a characteristic value, at the design point.
         modes: Each failure mode's ``share`` of ``pf``, ``design_point`` and more, with the largest first.
         life: For each period of a service life, its ``time``, its own ``pf`` and the ``cumulative`` one.
+        random_fields: Of each field: its ``points``, its expansion's ``modes``, and their ``variance_kept``.
         crash_share: The share of ``pf`` that comes from solver crashes, where they count as failures.
         target_beta: The reliability index that the study is to reach.
         target_verdict: "met", "missed" or "too close to call", by the whole interval.

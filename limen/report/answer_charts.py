@@ -8,15 +8,21 @@ import contourpy
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.study.labels import Labels
+from limen.engine.study.study import Study
+from limen.report import drivers
 from limen.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Series, band, pieces, thinned
 from limen.report.evidence import Evidence
 from limen.report.fit import held_values, run_margins
+from limen.report.formatting import shortened
 
 _MOST_DOTS = 1500
 """Of each kind of run. More would hide one another, and only make the page larger."""
 _MOST_BARS = 12
 """The variables shown; the table of sensitivities has the rest."""
+_FRAGILITY = 0.5
+"""A sweep that passes this probability is drawn as a fragility curve, on a plain scale from 0 to 1."""
 
 
 def estimates(title: str, caption: str, axis: Axis, x: Array, entries: list[Mapping[str, Any]]) -> Chart:
@@ -70,8 +76,8 @@ def limit_state(evidence: Evidence) -> Chart | None:
         notes.append("The structure fails where the margin is at most 0.")
     else:
         y, y_axis = (
-            runs.inputs.get(names[1], np.full(len(runs), axes[1][0])),
-            Axis(study.labels.with_unit(names[1]), limits=limits[1]),
+            runs.inputs.get(names[1], np.full(len(runs), held[names[1]])),
+            Axis(_variable_label(study, names[1]), limits=limits[1]),
         )
         if grid is not None:
             series += _regions(axes, grid.reshape(len(axes[1]), -1), view["source"])
@@ -79,8 +85,11 @@ def limit_state(evidence: Evidence) -> Chart | None:
             section = f"The other variables are held at {place}. " if grid is not None else ""
             notes.append(section + "Runs vary in all of them, so their colours may mix.")
         if names[1] not in runs.inputs:
-            notes.append(f"The solver does not take {names[1]}, so the runs stand along the foot.")
-    if outside := [name for name in study.inputs.names if name not in runs.inputs]:
+            notes.append(
+                f"The solver does not take {y_axis.label}, so the runs are drawn at one value of it."
+            )
+    unknown = (field_of_term(name) or name for name in study.inputs.names if name not in runs.inputs)
+    if outside := list(dict.fromkeys(unknown)):
         notes.append(f"Runs are judged with {', '.join(outside[:5])} at {place}.")
     for rows, kind, colour, label in (
         (margins > 0, "dots", BLUE, "safe"),
@@ -92,17 +101,23 @@ def limit_state(evidence: Evidence) -> Chart | None:
         series.append(Series(kind, x[some], y[some], colour, f"{label} ({count})"))  # type: ignore[arg-type]
     if len(names) == 2 and len(crashed := evidence.runs.take(~evidence.runs.ok)):
         x, y = crashed.points(names)[thinned(len(crashed), _MOST_DOTS)].T
-        series.append(Series("crosses", x, np.nan_to_num(y, nan=axes[1][0]), GREY, "no result"))
+        series.append(Series("crosses", x, np.nan_to_num(y, nan=held[names[1]]), GREY, "no result"))
     if evidence.result.design_point:
         spot = np.array([held[name] for name in names] + [0.0])
         series.append(Series("star", spot[:1], spot[1:2], INK, "design point"))
     return Chart(
         "Limit state and runs",
         " ".join(notes),
-        Axis(study.labels.with_unit(names[0]), limits=limits[0]),
+        Axis(_variable_label(study, names[0]), limits=limits[0]),
         y_axis,
         series,
     )
+
+
+def _variable_label(study: Study, name: str) -> str:
+    if (field := field_of_term(name)) is None:
+        return study.labels.with_unit(name)
+    return f"{field}: term {study.fields[field].terms.index(name) + 1} of its expansion"
 
 
 def _regions(axes: list[Array], margins: Array, source: str) -> list[Series]:
@@ -116,10 +131,29 @@ def _regions(axes: list[Array], margins: Array, source: str) -> list[Series]:
 
 
 def sensitivities(evidence: Evidence) -> Chart | None:
-    """Bars of the largest α, or None if the method gives none."""
-    alpha = evidence.result.alpha
-    if not alpha:
-        return None
+    """Bars of the largest α at the likeliest design point, or None if the method gives none."""
+    result = evidence.result
+    return _alpha(result.alpha, drivers.own_subject(result)) if result.alpha else None
+
+
+def importance(answer: drivers.Answer, subject: str) -> Chart:
+    """Bars of α, or of the importance where dependence makes α a matter of the variables' order."""
+    shares, alpha = drivers.shares(answer), answer["alpha"]
+    if all(abs(share - alpha[name] ** 2) < 1e-6 for name, share in shares.items()):
+        return _alpha(alpha, subject)
+    names = list(shares)[:_MOST_BARS]
+    ends = np.array([[0, 100 * shares[name]] for name in names])
+    caption = "Each variable's share of the scatter at the design point. Unlike α, it allows for dependence."
+    return Chart(
+        _sensitivities_of(subject),
+        caption + _leading(len(names), len(shares)),
+        Axis("importance, in %", limits=(0, 100)),
+        Axis("", names=names),
+        [Series("bars", ends, np.arange(len(names)), BLUE)],
+    )
+
+
+def _alpha(alpha: Mapping[str, float], subject: str) -> Chart:
     names = sorted(alpha, key=lambda name: -abs(alpha[name]))[:_MOST_BARS]
     values = np.array([alpha[name] for name in names])
     ends, rows = np.column_stack([np.zeros(len(names)), values]), np.arange(len(names))
@@ -128,9 +162,17 @@ def sensitivities(evidence: Evidence) -> Chart | None:
         Series("bars", ends[values <= 0], rows[values <= 0], BLUE, "larger is safer"),
     ]
     caption = "α is the direction of the design point, and α² each variable's share of the scatter there."
-    if len(alpha) > len(names):
-        caption += f" These are the leading {len(names)} of {len(alpha)}."
-    return Chart("Sensitivities", caption, Axis("α", limits=(-1.05, 1.05)), Axis("", names=names), series)
+    caption += _leading(len(names), len(alpha))
+    axis = Axis("α", limits=(-1.05, 1.05))
+    return Chart(_sensitivities_of(subject), caption, axis, Axis("", names=names), series)
+
+
+def _sensitivities_of(subject: str) -> str:
+    return f"Sensitivities of {shortened(subject, 80)}" if subject else "Sensitivities"
+
+
+def _leading(shown: int, count: int) -> str:
+    return f" These are the leading {shown} of {count}." if count > shown else ""
 
 
 def fits(evidence: Evidence) -> list[Chart]:
@@ -170,10 +212,12 @@ def sweep(data: Mapping[str, Any], labels: Labels | None = None) -> Chart:
     """The probability against the swept value. ``data`` has a sweep's ``key`` and ``points``."""
     points = sorted(data["points"], key=lambda point: point["value"])
     values = np.array([point["value"] for point in points])
-    caption = "Every point draws on the same solver runs."
+    caption = "The values share one folder of solver runs, and one budget."
     axis = Axis(labels.of_key(data["key"]) if labels else data["key"])
     chart = estimates(f"Sweep of {data['key']}", caption, axis, values, list(points))
     unsettled = np.array([not point["converged"] for point in points])
     pf = np.array([point["pf"] for point in points], dtype=float)
     flagged = Series("crosses", values[unsettled], pf[unsettled], RED, "not converged")
+    if (pf > _FRAGILITY).any():
+        chart = replace(chart, y=Axis(chart.y.label, limits=(-0.03, 1.03)))
     return replace(chart, series=[*chart.series, flagged])

@@ -1,6 +1,6 @@
 """What a study's runs have cost, in words."""
 
-from limen.report.formatting import spending
+from limen.report.formatting import percent, spending
 from limen.results.optimum import OptimumData
 from limen.results.result import ResultData
 from limen.results.sweep import SweepData
@@ -18,18 +18,26 @@ def bill_rows(answer: ResultData | OptimumData | SweepData) -> list[list[str]]:
     return rows
 
 
-def bill_sentence(result: ResultData) -> str:
+def bill_sentence(result: ResultData | OptimumData) -> str:
     """The launches and their cost, with the part that gave results."""
     if result.launches is None or result.total_cost is None:
         return f"The good runs cost {_calls(result.cost)}."
-    words = (
-        f"The solver was launched {result.launches:,} times, at a total cost of {_calls(result.total_cost)}."
-    )
+    times = "once" if result.launches == 1 else f"{result.launches:,} times"
+    words = f"The solver was launched {times}, at a total cost of {_calls(result.total_cost)}."
     if result.failed_calls:
         words += (
             f" Of those launches {result.failed_calls:,} gave no result. The rest cost {_calls(result.cost)}."
         )
     return words
+
+
+def crash_sentence(result: ResultData) -> str:
+    """How much of the probability is the solver's crashing, for a result that has a ``crash_share``."""
+    assert result.crash_share is not None
+    return (
+        f"Solver crashes that were counted as failures make up {percent(result.crash_share)} of the "
+        "probability. That part is right only if a crash means that the structure has failed."
+    )
 
 
 def _calls(cost: float) -> str:

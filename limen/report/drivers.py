@@ -12,6 +12,8 @@ from limen.results.result import ResultData
 Answer = Mapping[str, Any]
 """The keys of a result, of one of its limit states or of one of its modes."""
 
+MOST_SUBJECTS = 8
+"""The limit states whose design points a page shows. They are the likeliest to fail."""
 _LEADING = 3
 """The variables that describe a mode in one line."""
 _MOST_MODE_COLUMNS = 6
@@ -27,10 +29,19 @@ def subjects(result: ResultData) -> list[tuple[str, Answer]]:
     answers.sort(key=lambda pair: -(pair[1]["pf"] or 0))
     if not result.alpha:
         return answers
-    nearest = min(result.modes or [{}], key=lambda mode: mode.get("beta", 0))
-    if len(nearest.get("limit_states", ())) == 1 and answers:
+    if (subject := own_subject(result)) in dict(answers):
         return answers  # The system's design point is that of one limit state, and says nothing more.
-    return [("the system", vars(result)), *answers]
+    return [(subject, vars(result)), *answers]
+
+
+def own_subject(result: ResultData) -> str:
+    """What the result's own design point is of: "" where there is but one limit state."""
+    if len(result.limit_states or ()) < 2:
+        return ""
+    nearest = min(result.modes or [{}], key=lambda mode: mode.get("beta", 0))
+    if nearest.get("solver_crash"):
+        return "the solver's crashes"
+    return str(names[0]) if len(names := nearest.get("limit_states", ())) == 1 else "the system"
 
 
 def shares(answer: Answer) -> dict[str, float]:

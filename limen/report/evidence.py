@@ -17,7 +17,8 @@ from limen.report.fit import fit_data
 from limen.results.fitted_surrogate import FittedSurrogate, reanalyse
 from limen.results.folder_state import history, state
 from limen.results.manifest import recorded_study
-from limen.results.result import ResultData
+from limen.results.result import ResultData, driver_fields
+from limen.results.target import SEARCH_FILE
 
 _MOST_TO_REFIT = 20_000
 """More runs than this come from plain sampling, which has no surrogate."""
@@ -45,7 +46,9 @@ class Evidence(FolderContents):
     fit: dict[str, Any]
     """As ``fit_data`` gives it."""
     sweep: dict[str, Any] | None
-    """The content of ``sweep.json``, if the result is the last of a sweep."""
+    """The content of ``sweep.json``, if it belongs with this result."""
+    search: dict[str, Any] | None = None
+    """Likewise what ``limen target`` found."""
 
     @cached_property
     def top(self) -> Runs:
@@ -79,6 +82,7 @@ def gather(result: ResultData) -> Evidence:
         history=history(folder, manifest),
         fit={},
         sweep=sweep,
+        search=_cached(folder, SEARCH_FILE, manifest["question"]),
     )
     if not fitted and (fit := _cached(folder, "fit.json", stamp)):
         return replace(evidence, fit=fit)
@@ -87,10 +91,7 @@ def gather(result: ResultData) -> Evidence:
         outcome = reanalyse(study, runs, result.seed)
         shown = FittedSurrogate.of(study, outcome)
         if evidence.state != "ended":
-            sensitivities = {
-                key: plain(getattr(outcome, key)) for key in ("design_point", "alpha", "sensitivities")
-            }
-            result = replace(result, **sensitivities)
+            result = replace(result, **plain(driver_fields(study, outcome)))
     fit = plain(fit_data(shown, result, evidence.top)) | {"stamp": stamp}
     if fitted:
         with suppress(OSError):

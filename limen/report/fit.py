@@ -1,5 +1,6 @@
 """What the report needs of the surrogate, as plain data. ``fit.json`` keeps it once the run has ended."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from limen.engine.models.output_bounds import nearest_allowed
 from limen.engine.study.study import Study
 from limen.report.chart import thinned
 from limen.results.fitted_surrogate import FittedSurrogate
+from limen.results.random_fields import field_terms
 from limen.results.result import ResultData
 
 _GRID = 49
@@ -36,7 +38,7 @@ def fit_data(fitted: FittedSurrogate, result: ResultData, top: Runs) -> dict[str
 def held_values(study: Study, result: ResultData) -> dict[str, float]:
     """Where the variables that a plot does not show are held: at the design point, or else their medians."""
     if result.design_point:
-        return {**study.constants, **result.design_point}
+        return {**study.constants, **field_terms(study, result.design_point)}
     return {**study.constants, **{name: m.quantile(0.5) for name, m in study.inputs.marginals.items()}}
 
 
@@ -65,17 +67,23 @@ def _left_out(posterior: FullPosterior, runs: Runs, output: str) -> dict[str, An
 
 
 def _leading(study: Study, result: ResultData, top: Runs) -> list[str]:
-    """The two variables of greatest |α|, or of greatest correlation with the margin; one is the solver's."""
+    """The solver's two variables of greatest |α|, or of greatest correlation with the margin.
+
+    The runs have no value of any other variable, so one of those is taken only where the solver has but one.
+    """
     weights: dict[str, float] = {name: abs(a) for name, a in (result.alpha or {}).items()}
+    if weights and study.fields:
+        held = held_values(study, result)
+        for name, field in study.fields.items():
+            size = math.hypot(*(held[term] for term in field.terms)) or 1.0
+            weights |= {term: weights[name] * abs(held[term]) / size for term in field.terms}
     if not weights and len(top) > 2:
         some = top.take(thinned(len(top), 5000))
         margins = run_margins(study, held_values(study, result), some)
         for name in study.solver_inputs.names:
             with np.errstate(all="ignore"):
                 weights[name] = abs(np.nan_to_num(np.corrcoef(some.inputs[name], margins)[0, 1]))
-    ranked = sorted(study.inputs.names, key=lambda name: -weights.get(name, -1))
-    first = next(name for name in ranked if name in study.solver_names)
-    return [first, *(name for name in ranked if name != first)][:2]
+    return sorted(study.inputs.names, key=lambda n: (n not in study.solver_names, -weights.get(n, -1)))[:2]
 
 
 def _slice(
@@ -92,7 +100,7 @@ def _slice(
         x = np.column_stack([values[name] for name in study.solver_inputs.names])
         values |= {name: posterior.mean(x) for name, posterior in posteriors.items()}
         margins, source = study.limit_states.combine(study.limit_states.margins(values, len(x))), "surrogate"
-    elif result.method in ("form", "sorm") and result.alpha and len(names) == 2:
+    elif result.method in ("form", "sorm") and result.alpha and len(names) == 2 and not study.fields:
         x = np.column_stack([np.r_[values[name], held[name]] for name in study.inputs.names])
         along = study.inputs.to_standard(x) @ np.array([result.alpha[name] for name in study.inputs.names])
         margins, source = along[-1] - along[:-1], "plane"

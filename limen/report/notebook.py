@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from limen.engine.core.errors import InputError
-from limen.report import answer_charts, tables
+from limen.report import answer_charts, drivers, tables
 from limen.report.chart import Chart, Series
 from limen.report.evidence import gather
 from limen.report.summary import summary_rows
@@ -19,9 +19,12 @@ if TYPE_CHECKING:
 def result_table(result: ResultData) -> str:
     """A result's main facts and its sensitivities, as HTML."""
     rows = [["Study", f"{result.study}, by {result.method} with seed {result.seed}"], *summary_rows(result)]
-    sensitivities = tables.sensitivities(result)
-    html = macro("table", tables.Table([], rows))
-    return html + macro("table", sensitivities) if sensitivities.rows else html
+    shown = [tables.Table([], rows), *([drivers.modes(result)] if len(result.modes or ()) > 1 else [])]
+    for subject, answer in drivers.subjects(result)[: drivers.MOST_SUBJECTS]:
+        head, leading = drivers.leading_variables(answer)
+        shown.append(tables.capped([f"variable, for {subject}" if subject else head[0], *head[1:]], leading))
+    shown.append(tables.sensitivities(result))
+    return "".join(macro("table", table) for table in shown if table.rows)
 
 
 def plot(result: ResultData, name: str, ax: "Axes | None") -> "Axes":

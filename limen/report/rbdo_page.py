@@ -10,10 +10,12 @@ from limen.report import optimum_formatting, rbdo_charts
 from limen.report.chart import thinned
 from limen.report.evidence import FolderContents
 from limen.report.tables import Table, capped
-from limen.report.verdict import Verdict, judged
+from limen.report.targets import target_sentence
+from limen.report.verdict import Verdict, judged, with_targets
 from limen.results.folder_state import state
 from limen.results.manifest import recorded_study
 from limen.results.optimum import CHECK, SHORTFALL, OptimumData
+from limen.results.target import target_fields, worst_verdict
 
 _MOST_COLUMNS = 8
 """The design variables that fit across the table of the history."""
@@ -66,7 +68,16 @@ def _verdict(optimum: OptimumData, work: FolderContents) -> Verdict:
         doubts.append("No independent analysis has tested FORM's approximation at this design.")
     if optimum.failed_calls:
         grounds.append(f"{optimum.failed_calls:,} solver attempts failed.")
-    return judged(optimum.converged, optimum.stop_reason, work.state, doubts, grounds)
+    checks = {
+        name: {**own["check"], **target_fields(own["check"], own["target_beta"])}
+        for name, own in optimum.limit_states.items()
+        if own["check"] and own["check"]["interval"] and own["check"]["pf"] is not None
+    }
+    return with_targets(
+        judged(optimum.converged, optimum.stop_reason, work.state, doubts, grounds),
+        worst_verdict(check["target_verdict"] for check in checks.values()),
+        [target_sentence(*pair) for pair in checks.items()],
+    )
 
 
 def _design(optimum: OptimumData, design: Design, labels: Labels) -> Table:

@@ -1,18 +1,21 @@
 """Results as text, for a terminal or a log."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from limen.report import drivers, tables
 from limen.report.bill import bill_rows
 from limen.report.formatting import aligned, percent, printable, probability, spending
 from limen.report.life import question_rows
 from limen.report.targets import judged_targets, target_sentence
-from limen.report.verification import verification_line
+from limen.report.verification import correction_line, verification_line
 from limen.results.result import ResultData
 from limen.results.sweep import SweepData
 
 _MOST_LINES = 8
 """Of each table in a terminal. The report has the rest."""
+_MOST_SUBJECTS = 3
+"""The limit states whose leading variables a terminal shows."""
 
 
 def progress_line(
@@ -30,17 +33,19 @@ def summary_rows(result: ResultData) -> list[list[str]]:
     if result.bounds is not None:
         rows.append(["Guaranteed bounds", f"{result.bounds[0]:.3g} to {result.bounds[1]:.3g}"])
     rows.append(["Converged", f"{'yes' if result.converged else 'NO'}: {result.stop_reason}"])
-    rows += [["Target", target_sentence(name, answer)] for name, answer in judged_targets(result)]
+    rows += [
+        ["Target", target_sentence(name, answer)] for name, answer in judged_targets(result)[:_MOST_LINES]
+    ]
     if result.crash_share:
         rows.append(
             ["Solver crashes", f"{percent(result.crash_share)} of the probability, counted as failures"]
         )
+    if correction := result.details.get("correction"):
+        rows.append(["Correction", correction_line(correction)])
     if result.verification:
         rows.append(["Verification", verification_line(result.verification)])
     rows += question_rows(result.life, result.details)
-    for name, own in (result.limit_states or {}).items():
-        note = "" if own["converged"] else ", not converged"
-        rows.append([f"Limit state {name}", probability(own["pf"], own["interval"]) + note])
+    rows += _limit_state_rows(result.limit_states or {})
     rows += bill_rows(result)
     if result.imported:
         rows.append(["Imported runs", f"{result.imported:,}"])
@@ -48,6 +53,18 @@ def summary_rows(result: ResultData) -> list[list[str]]:
     if (report := result.folder / "report.html").is_file():
         rows.append(["Report", str(report)])
     return rows + [["Warning", warning] for warning in result.warnings]
+
+
+def _limit_state_rows(parts: Mapping[str, Any]) -> list[list[str]]:
+    """Of many limit states, only the likeliest to fail."""
+    likeliest = sorted(parts, key=lambda name: -(parts[name]["pf"] or 0))[:_MOST_LINES]
+    rows = []
+    for name, own in ((name, own) for name, own in parts.items() if name in likeliest):
+        note = "" if own["converged"] else ", not converged"
+        rows.append([f"Limit state {name}", probability(own["pf"], own["interval"]) + note])
+    if len(parts) > len(rows):
+        rows.append(["Other limit states", f"{len(parts) - len(rows):,}, none likelier than these"])
+    return rows
 
 
 def summary(result: ResultData) -> str:
@@ -59,7 +76,7 @@ def summary(result: ResultData) -> str:
     if len(result.modes or ()) > 1:
         modes = drivers.modes(result)
         parts += ["Failure modes", aligned([modes.head, *modes.rows[:_MOST_LINES]], "  ")]
-    for subject, answer in drivers.subjects(result)[:_MOST_LINES]:
+    for subject, answer in drivers.subjects(result)[:_MOST_SUBJECTS]:
         if len((table := drivers.leading_variables(answer)).rows):
             parts += [
                 f"What drives the risk{subject and ' of '}{subject}",

@@ -1,6 +1,7 @@
 """Charts as SVG. Matplotlib takes longer over one figure than a short study takes in all."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,8 @@ _ROW = 22
 """One bar with its gap, which leaves room for a line of text."""
 _LETTER = 6.4
 """About the width of one character of a label."""
+_WIDE = re.compile(r"[mwA-Z%…]|[^\x00-\u2e7f]")
+"""The characters that are about half as wide again."""
 _MARKERS = {
     "dots": "h0",
     "crosses": "m-2.6-2.6l5.2 5.2m0-5.2l-5.2 5.2",
@@ -43,13 +46,14 @@ class Layout:
     y_ticks: list[tuple[float, str]]
     paths: list[tuple[Series, str]]
     legend: list[tuple[float, float, Series, str]]
+    labels: tuple[str, str]
 
 
 def lay_out(chart: Chart) -> Layout:
     """Place a chart's axes, ticks, legend and series in pixels."""
     x_limits, y_limits = chart.limits("x"), chart.limits("y")
     x_ticks, y_ticks = _ticks(chart.x, *x_limits), _ticks(chart.y, *y_limits)
-    left = (14 if chart.y.names else 32) + _LETTER * max((len(text) for _, text in y_ticks), default=0)
+    left = (14 if chart.y.names else 32) + max((_width(text) for _, text in y_ticks), default=0)
     legend = _legend(chart, left)
     top = legend[-1][1] + 14 if legend else 8
     rows = len(chart.y.names)
@@ -66,6 +70,18 @@ def lay_out(chart: Chart) -> Layout:
         [(round(float(y(np.array(value))), 1), text) for value, text in y_ticks],
         [(s, _path(s.kind, x(s.x), y(s.y), 0.68 * inner[1] / (rows + 0.2))) for s in chart.series],
         legend,
+        (_fitted(chart.x.label, inner[0]), _fitted(chart.y.label, inner[1])),
+    )
+
+
+def _width(text: str) -> float:
+    return round(_LETTER * (len(text) + 0.5 * len(_WIDE.findall(text))), 1)
+
+
+def _fitted(label: str, room: float) -> str:
+    """An axis's label, shortened to its length in pixels."""
+    return (
+        label if _width(label) <= room else shortened(label, max(int(len(label) * room / _width(label)), 4))
     )
 
 
@@ -108,7 +124,7 @@ def _legend(chart: Chart, left: float) -> list[tuple[float, float, Series, str]]
     entries, x, y = [], left, 10.0
     for series in (series for series in chart.series if series.label and len(series.y)):
         label = shortened(series.label, 36)
-        width = 34 + _LETTER * len(label)
+        width = 34 + _width(label)
         if x + width > _WIDTH + 14 and x > left:
             x, y = left, y + 16
         entries.append((x, y, series, label))

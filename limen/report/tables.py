@@ -8,11 +8,11 @@ import numpy as np
 
 from limen.engine.study.labels import Labels
 from limen.report.evidence import FolderContents
-from limen.report.formatting import probability, shortened
+from limen.report.formatting import chance, probability, shortened
 from limen.results.fitted_surrogate import ledger_of
 from limen.results.result import ResultData
 
-_MOST_ROWS = 200
+MOST_ROWS = 200
 """More than anyone reads on a page, and few enough to keep it small."""
 
 
@@ -50,8 +50,8 @@ def text(value: Any) -> str:
 
 def capped(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
     """A table of the first rows as text, with a last row that counts the rest."""
-    more = [[f"and {len(rows) - _MOST_ROWS:,} more"]] if len(rows) > _MOST_ROWS else []
-    return Table(head, [[text(cell) for cell in row] for row in rows[:_MOST_ROWS]] + more)
+    more = [[f"and {len(rows) - MOST_ROWS:,} more"]] if len(rows) > MOST_ROWS else []
+    return Table(head, [[text(cell) for cell in row] for row in rows[:MOST_ROWS]] + more)
 
 
 def limit_states(result: ResultData) -> Table:
@@ -64,15 +64,11 @@ def limit_states(result: ResultData) -> Table:
 
 
 def sensitivities(result: ResultData, labels: Labels | None = None) -> Table:
-    """Each variable's design point, α, derivatives of pf and rank correlations, largest |α| first."""
-    alpha, point, derivatives = result.alpha or {}, result.design_point or {}, result.sensitivities or {}
+    """Each variable's derivatives of pf and its rank correlations, largest |α| first."""
+    alpha, derivatives = result.alpha or {}, result.sensitivities or {}
     ranks = dict(list((result.rank_correlations or {}).items())[:3])
-    names = sorted(alpha, key=lambda name: -abs(alpha[name])) or list(next(iter(ranks.values()), derivatives))
+    names = sorted(derivatives or next(iter(ranks.values()), ()), key=lambda name: -abs(alpha.get(name, 0)))
     columns: dict[str, list[Any]] = {}
-    if alpha:
-        columns["design point"] = [f"{point[name]:.5g}" for name in names]
-        columns["α"] = [f"{alpha[name]:+.3f}" for name in names]
-        columns["α²"] = [f"{alpha[name] ** 2:.1%}" for name in names]
     for moment in ("mean", "std") if derivatives else ():
         columns[f"∂pf/∂{moment}"] = [derivatives[name][moment]["raw"] for name in names]
         columns[f"% per 1% of {moment}"] = [derivatives[name][moment]["normalised"] for name in names]
@@ -90,11 +86,21 @@ def spending(work: FolderContents) -> Table:
     ledger, brought = ledger_of(work.study, runs), runs.imported
     for name, calls in ledger.calls.items():
         here = runs.fidelity == name
-        seconds, imported = float(runs.seconds[here & ~brought].sum()), int(np.sum(here & brought & runs.ok))
-        rows.append(
-            [name, calls, ledger.failed_runs[name], imported, ledger.cost_of(name), duration(seconds)]
-        )
-    return capped(["fidelity", "calls", "failed", "imported", "cost", "solver time"], rows)
+        own, imported = here & ~brought, int(np.sum(here & brought & runs.ok))
+        launches, seconds = int(own.sum()), duration(float(runs.seconds[own].sum()))
+        costs = [ledger.cost_of(name), ledger.total_cost_of(name)]
+        rows.append([name, launches, calls, launches - calls, imported, *costs, seconds])
+    head = [
+        "fidelity",
+        "launches",
+        "calls",
+        "failed",
+        "imported",
+        "cost of calls",
+        "total cost",
+        "solver time",
+    ]
+    return capped(head, rows)
 
 
 def duration(seconds: float) -> str:
@@ -117,27 +123,6 @@ def failed_runs(work: FolderContents, most: int = 10) -> tuple[list[FailedRunGro
         point = ", ".join(f"{name} = {column[row]:.6g}" for name, column in list(runs.inputs.items())[:30])
         found.append(FailedRunGroup(count, kind[0], kind[1], point, shortened(runs.message[row], 2000)))
     return found, len(runs) - sum(failure.count for failure in found)
-
-
-def variables(work: FolderContents) -> Table:
-    """Each variable's distribution, mean and standard deviation, then the outputs that have labels."""
-    labels, rows = work.study.labels, list[list[Any]]()
-    for name, variable in list(work.study.variables.items())[:_MOST_ROWS]:
-        if isinstance(variable, float):
-            rows.append([name, "constant", f"{variable:.6g}", None])
-        else:
-            family = variable.family
-            if family == "custom":  # A SciPy object comes back as its quantiles, without its name.
-                family = work.manifest["study"]["variables"][name]["distribution"]
-            if variable.truncated:
-                family = f"truncated {family}"
-            rows.append([name, family, *(f"{moment:.6g}" for moment in variable.moments)])
-    rows += [[name, "output", None, None] for name in labels.outputs]
-    head = ["variable", "distribution", "mean", "deviation"]
-    for title, label_of in (("unit", labels.unit), ("description", labels.description_of)):
-        if any(label_of(row[0]) for row in rows):
-            head, rows = [*head, title], [[*row, label_of(row[0])] for row in rows]
-    return capped(head, rows + [[name] for name in list(work.study.variables)[_MOST_ROWS:]])
 
 
 def tuning(searches: Mapping[str, Mapping[str, Any]]) -> Table:
@@ -166,6 +151,9 @@ def details(title: str, data: Any, depth: int = 0) -> Iterator[tuple[str, Table]
         head = list(dict.fromkeys(key for row in data for key in row))[:12]
         yield title, capped([_label(key) for key in head], [[row.get(key) for key in head] for row in data])
         return
+    if depth and len(data) > 1 and all(_is_flat(row) for row in data.values()):
+        yield from details(title, [{"": key, **row} for key, row in data.items()])
+        return
     nested = {key: value for key, value in data.items() if depth < 3 and _is_nested(value)}
     # Further down, a key may be the name of a fidelity or an output, which stays as it is.
     if rows := [[key if depth else _label(key), value] for key, value in data.items() if key not in nested]:
@@ -179,6 +167,10 @@ def _is_nested(value: Any) -> bool:
     return bool(value) and all(isinstance(row, Mapping) and row for row in rows)
 
 
+def _is_flat(value: Any) -> bool:
+    return isinstance(value, Mapping) and 0 < len(value) < 8 and not any(map(_is_nested, value.values()))
+
+
 def _label(key: str) -> str:
     return key.replace("_", " ")
 
@@ -188,8 +180,8 @@ def sweep(data: Mapping[str, Any]) -> Table:
     rows = [
         [
             f"{p['value']:.6g}",
-            p["pf"],
-            " to ".join(f"{end:.3g}" for end in p["interval"] or ()) or None,
+            None if p["pf"] is None else chance(p["pf"], 4),
+            " to ".join(chance(end, 3) for end in p["interval"] or ()) or None,
             p["beta"],
             p["converged"],
         ]

@@ -6,9 +6,10 @@ from typing import Any
 
 from scipy.special import ndtr
 
+from limen.engine.study.labels import Labels
 from limen.report.formatting import chance
 from limen.results.result import ResultData
-from limen.results.target import beta_range, target_fields
+from limen.results.target import VERDICTS, beta_range, target_fields
 
 
 def beta_text(answer: Mapping[str, Any], digits: int = 2) -> str:
@@ -23,11 +24,13 @@ def beta_text(answer: Mapping[str, Any], digits: int = 2) -> str:
 
 
 def judged_targets(result: ResultData) -> list[tuple[str, Mapping[str, Any]]]:
-    """Each answer that has a verdict, with the name of its limit state, or "" for the whole system."""
+    """Each answer that has a verdict, worst first, with its limit state's name, or "" for the system."""
     parts = dict(result.limit_states or {})
+    answers: list[tuple[str, Mapping[str, Any]]]
     answers = [("", vars(result) | target_fields(vars(result), result.target_beta))]
     answers += parts.items() if len(parts) > 1 else ()
-    return [(name, answer) for name, answer in answers if answer.get("target_verdict")]
+    judged = [(name, answer) for name, answer in answers if answer.get("target_verdict")]
+    return sorted(judged, key=lambda pair: -VERDICTS.index(pair[1]["target_verdict"]))
 
 
 def target_sentence(name: str, answer: Mapping[str, Any]) -> str:
@@ -40,7 +43,7 @@ def target_sentence(name: str, answer: Mapping[str, Any]) -> str:
     )
 
 
-def value_sentence(found: Mapping[str, Any], unit: str = "") -> str:
+def value_sentence(found: Mapping[str, Any], labels: Labels | None = None) -> str:
     """What ``limen target`` found, from the keys of its result."""
     sought = f"β = {found['sought_beta']:.4g} (pf = {chance(float(ndtr(-found['sought_beta'])), 3)})"
     if found["value"] is None:
@@ -48,4 +51,5 @@ def value_sentence(found: Mapping[str, Any], unit: str = "") -> str:
     ends = found["value_interval"]
     interval = f", with a 95% interval of {ends[0]:.5g} to {ends[1]:.5g}" if ends else ""
     doubt = "" if found["converged"] else f" It has not converged: {found['stop_reason']}."
-    return f"{sought} is met at {found['key']} = {found['value']:.5g}{unit and ' '}{unit}{interval}.{doubt}"
+    key = labels.of_key(found["key"]) if labels else found["key"]
+    return f"{sought} is met at {key} = {found['value']:.5g}{interval}.{doubt}"

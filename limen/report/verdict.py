@@ -1,24 +1,36 @@
 """The answer in words, and whether to trust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from scipy.special import bdtr
 
 from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.study.variable_notes import fit_notes
+from limen.report.bill import crash_sentence
 from limen.report.evidence import Evidence
+from limen.report.formatting import chance
+from limen.report.targets import judged_targets, target_sentence
+from limen.report.verification import correction_sentence
 from limen.results.result import ResultData
+from limen.results.target import MET, MISSED, worst_verdict
+
+_MOSTLY_CRASHES = 0.1
+"""Crashes that make up more of the probability than this are a cause for doubt."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether to trust a result: ``doubts`` speak against it, and ``grounds`` for it."""
+    """Whether to trust a result: ``doubts`` speak against it, and ``grounds`` for it.
+
+    ``targets`` has a sentence on each target. The ``level`` is good only if they are all met, too.
+    """
 
     level: Literal["good", "care", "bad"]
     heading: str
     doubts: list[str]
     grounds: list[str]
+    targets: list[str] = field(default_factory=list)
 
 
 def answer(result: ResultData) -> str:
@@ -28,11 +40,10 @@ def answer(result: ResultData) -> str:
     if result.pf == 0 and result.interval:
         return f"No failure was found. With 95% confidence its probability is below {result.interval[1]:.2g}."
     odds = f", or about 1 in {_rounded(1 / result.pf)}" if 1e-15 < result.pf < 0.4 else ""
-    words = f"The probability of failure is {result.pf:.3g}{odds}."
+    words = f"The probability of failure is {chance(result.pf, 3)}{odds}."
     if result.interval:
-        words += (
-            f" With 95% confidence it lies between {result.interval[0]:.3g} and {result.interval[1]:.3g}."
-        )
+        low, high = (chance(end, 3) for end in result.interval)
+        words += f" With 95% confidence it lies between {low} and {high}."
     if result.beta is not None:
         words += f" The reliability index β is {result.beta:.2f}."
     return words
@@ -64,6 +75,10 @@ def verdict(evidence: Evidence) -> Verdict:
             f"The method {result.method} approximates the limit state and gives no interval. A curved "
             "limit state or a second way to fail can put it far off. Check it with the method auto."
         )
+    if correction := result.details.get("correction"):
+        grounds.append(correction_sentence(correction))
+    if result.crash_share:
+        (doubts if result.crash_share > _MOSTLY_CRASHES else grounds).append(crash_sentence(result))
     if result.bounds:
         grounds.append(
             f"The solver's own error bounds put the exact probability between {result.bounds[0]:.3g} and "
@@ -90,7 +105,24 @@ def verdict(evidence: Evidence) -> Verdict:
             grounds.append(note)
         else:
             doubts.append(f"{note} No new run has checked them.")
-    return judged(result.converged, result.stop_reason, evidence.state, doubts, grounds)
+    found = judged(result.converged, result.stop_reason, evidence.state, doubts, grounds)
+    targets = judged_targets(result)
+    if evidence.search and evidence.search["is_last"] and evidence.search["value"] is not None:
+        # The last analysis lies just beside the value that was sought, and on either side of it.
+        targets = [
+            pair for pair in targets if pair[0] or pair[1]["target_beta"] != evidence.search["sought_beta"]
+        ]
+    worst = worst_verdict(own["target_verdict"] for _, own in targets)
+    return with_targets(found, worst, [target_sentence(*pair) for pair in targets])
+
+
+def with_targets(found: Verdict, worst: str | None, sentences: list[str]) -> Verdict:
+    """The verdict, with the ``worst`` of the targets' own. Only a target that is met leaves it good."""
+    if worst is None or found.level == "bad":
+        return replace(found, targets=sentences)
+    level = found.level if worst == MET else "bad" if worst == MISSED else "care"
+    subject = "The target is" if len(sentences) == 1 else "The targets are" if worst == MET else "A target is"
+    return replace(found, level=level, heading=f"{subject} {worst}. {found.heading}.", targets=sentences)
 
 
 def judged(converged: bool, stop_reason: str, state: str, doubts: list[str], grounds: list[str]) -> Verdict:

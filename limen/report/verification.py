@@ -1,9 +1,9 @@
-"""A result's verification in words."""
+"""In words: the random runs that verify a result, or that correct its surrogate."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from limen.report.formatting import probability
+from limen.report.formatting import chance, probability
 
 
 def verification_line(found: Mapping[str, Any]) -> str:
@@ -27,3 +27,14 @@ def verification_paragraphs(found: Mapping[str, Any]) -> list[str]:
         "further plane failure mode could add a tenth to the probability. A mode in another direction, or a "
         "narrow island of failure between the runs, is not in the interval.",
     ]
+
+
+def correction_line(found: Mapping[str, Any]) -> str:
+    """The runs and the uncorrected estimate of ``Result.details["correction"]``."""
+    alone = "" if found["surrogate_pf"] is None else f", which alone gives {chance(found['surrogate_pf'], 3)}"
+    return f"{found['runs']:,} random runs of the solver correct the surrogate{alone}"
+
+
+def correction_sentence(found: Mapping[str, Any]) -> str:
+    """For the report: ``correction_line``, and what follows from it."""
+    return f"{correction_line(found)}. The estimate and its interval rest on those runs."

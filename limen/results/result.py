@@ -17,6 +17,13 @@ from limen.engine.store.ledger import Ledger
 from limen.engine.study.study import Study
 from limen.results.fitted_surrogate import FittedSurrogate
 from limen.results.partial_factors import partial_factors
+from limen.results.random_fields import (
+    expansions,
+    field_lengths,
+    field_values,
+    sensitivities_without_terms,
+    without_terms,
+)
 from limen.results.target import target_fields, targets_of, worst_verdict
 
 
@@ -35,7 +42,7 @@ class ResultData:
     imported: int
     seconds: float
     bounds: tuple[float, float] | None
-    design_point: Mapping[str, float] | None
+    design_point: Mapping[str, Any] | None
     alpha: Mapping[str, float] | None
     sensitivities: Mapping[str, Any] | None
     rank_correlations: Mapping[str, Any] | None
@@ -57,6 +64,7 @@ class ResultData:
     partial_factors: Mapping[str, float | None] | None = None
     modes: Sequence[Mapping[str, Any]] | None = None
     life: Sequence[Mapping[str, Any]] | None = None
+    random_fields: Mapping[str, Mapping[str, float]] | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path, fitted: FittedSurrogate | None = None) -> Self:
@@ -110,14 +118,15 @@ def outcome_fields(study: Study, outcome: Outcome, ledger: Ledger) -> dict[str, 
         name: _event_fields(study, own, target if own is outcome else targets.get(name))
         for name, own in each.items()
     }
-    system = _event_fields(study, outcome, target)
+    system, ranks = _event_fields(study, outcome, target), outcome.rank_correlations
     return {
         **system,
         **bill_fields(ledger),
         "target_verdict": worst_verdict(answer["target_verdict"] for answer in (system, *parts.values())),
-        "rank_correlations": outcome.rank_correlations,
+        "rank_correlations": ranks and {output: without_terms(row) for output, row in ranks.items()},
         "limit_states": parts or None,
         "life": outcome.life,
+        "random_fields": expansions(study),
         "warnings": outcome.warnings,
         "details": dict(outcome.estimate.details),
         "study": study.name,
@@ -135,7 +144,15 @@ def answer_fields(outcome: Outcome) -> dict[str, Any]:
         "converged": estimate.converged,
         "stop_reason": estimate.reason,
         "bounds": outcome.bounds,
-        "sensitivities": outcome.sensitivities,
+    }
+
+
+def driver_fields(study: Study, outcome: Outcome) -> dict[str, Any]:
+    """The keys that say how the system, or one limit state, fails."""
+    return {
+        **_point_fields(study, vars(outcome)),
+        "modes": outcome.modes and [{**mode, **_point_fields(study, mode)} for mode in outcome.modes],
+        "sensitivities": sensitivities_without_terms(study, outcome.sensitivities),
     }
 
 
@@ -146,18 +163,17 @@ def _event_fields(study: Study, outcome: Outcome, target: float | None) -> dict[
     return {
         **answer,
         **target_fields(answer, target),
-        **_point_fields(study, vars(outcome)),
-        "modes": outcome.modes and [{**mode, **_point_fields(study, mode)} for mode in outcome.modes],
+        **driver_fields(study, outcome),
         "crash_share": crash_share if study.solver_failure == "failed" else None,
     }
 
 
 def _point_fields(study: Study, point: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of one design point, from its ``design_point``, ``alpha`` and signed ``importance``."""
-    importance = point["importance"]
+    importance = field_lengths(study, point["importance"])
     return {
-        "design_point": point["design_point"],
-        "alpha": point["alpha"],
+        "design_point": field_values(study, point["design_point"]),
+        "alpha": field_lengths(study, point["alpha"]),
         "importance": importance and {name: value**2 for name, value in importance.items()},
         "partial_factors": partial_factors(study, point["design_point"], importance),
     }

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from limen.engine.study.study import Study
 
-MET, TOO_CLOSE, MISSED = "met", "too close to call", "missed"
+VERDICTS = MET, TOO_CLOSE, MISSED = "met", "too close to call", "missed"
 """The values of ``target_verdict``, from the best to the worst."""
 SEARCH_FILE = "target.json"
 """In the run folder: the value that ``limen target`` is analysing, and at its end what it found."""
@@ -41,4 +41,4 @@ def targets_of(study: Study) -> tuple[float | None, Mapping[str, float]]:
 
 def worst_verdict(verdicts: Iterable[str | None]) -> str | None:
     """The worst of those verdicts that exist."""
-    return max(filter(None, verdicts), key=(MET, TOO_CLOSE, MISSED).index, default=None)
+    return max(filter(None, verdicts), key=VERDICTS.index, default=None)

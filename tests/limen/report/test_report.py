@@ -57,20 +57,24 @@ def result(tmp_path_factory):
         return limen.run(study, workers=0, seed=0)
 
 
-def test_the_answer_comes_first_and_the_evidence_after(result):
+def test_the_parts_come_in_the_order_that_a_checker_reads(result):
     text = Page(result.folder).text
     parts = [
+        "What is the probability that the structure fails?",
+        "standard deviation",
         f"The probability of failure is {result.pf:.3g}",
         f"between {result.interval[0]:.3g} and {result.interval[1]:.3g}",
         f"β is {result.beta:.2f}",
         "Converged",
         "Convergence",
         "Limit state and runs",
-        "Sensitivities",
         "Leave-one-out fit of g",
+        "Sensitivities",
+        f"launched {result.launches} times",
         "Workers",
         "RuntimeError",
         "limen run study.toml --seed 0",
+        "Checked by",
     ]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
