@@ -15,6 +15,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.marginal import Marginal
+from limen.engine.inputs.random_field import FieldTerm, fields_among
 from limen.engine.inputs.rosenblatt import RosenblattInputs
 
 _MOMENT_STEP = 1e-4
@@ -40,11 +41,16 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
     """
     scores, by_score = inputs.scores_of(points), along_scores(inputs, points, fluxes)
     unknown = _without_derivatives(inputs) if isinstance(inputs, RosenblattInputs) else set()
-    rows = [
-        ([math.nan] * 2,) * 2 if name in unknown else _moment_derivatives(m, scores[:, i], by_score[i])
+    rows = {
+        name: ([math.nan] * 2,) * 2 if name in unknown else _moment_derivatives(m, scores[:, i], by_score[i])
         for i, (name, m) in enumerate(inputs.marginals.items())
-    ]
-    raw, moments = np.array(rows).transpose(1, 2, 0)
+        if not isinstance(m, FieldTerm)
+    }
+    for field, own in fields_among(inputs):  # Its mean and standard deviation move at every point at once.
+        rows[field.name] = _moment_derivatives(
+            field.marginal, *field.at_points(scores[:, own], by_score[own].T)
+        )
+    raw, moments = np.array(list(rows.values())).transpose(1, 2, 0)
     normalised = raw * moments / pf
     shares = np.abs(normalised) / np.maximum(np.nansum(np.abs(normalised), axis=1, keepdims=True), 1e-300)
     return {
@@ -52,7 +58,7 @@ def sensitivities(inputs: Inputs, pf: float, points: Array, fluxes: Array) -> di
             moment: {"raw": raw[k, i], "normalised": normalised[k, i], "share": shares[k, i]}
             for k, moment in enumerate(("mean", "std"))
         }
-        for i, name in enumerate(inputs.names)
+        for i, name in enumerate(rows)
     }
 
 

@@ -24,12 +24,15 @@ def estimate_for(study: Study, margins: Sequence[Margin], seed: int, cov: float 
         study: It has the same random variables, solver and limit states as the other.
         margins: The other's ``Outcome.margins``.
         seed: Of the samples. With one seed, the estimates for like studies have like errors.
-        cov: The sampling error to reach, or None for a quick estimate.
+        cov: The sampling error to reach, or None for a quick estimate. The quick one also serves where the
+            surrogate's own error is greater than the probability.
     """
     estimator = ImportancePopulation(np.random.default_rng(seed), ThreadScorer())
     with serial_libraries():
-        cases = [estimator.assess(_moved(margin, study), cov) for margin in margins]
-    return combined_estimate(cases)
+        quick = combined_estimate([estimator.assess(_moved(margin, study)) for margin in margins])
+        if cov is None or not quick.pf or not quick.interval or quick.interval[1] > 2 * quick.pf:
+            return quick
+        return combined_estimate([estimator.assess(_moved(margin, study), cov) for margin in margins])
 
 
 def crash_probability(study: Study, margins: Sequence[Margin], seed: int) -> float:

@@ -41,6 +41,7 @@ class Result(ResultData):
         modes: Each failure mode's ``share`` of ``pf``, ``design_point`` and more, with the largest first.
         life: For each period of a service life, its ``time``, its own ``pf`` and the ``cumulative`` one.
         random_fields: Of each field: its ``points``, its expansion's ``modes``, and their ``variance_kept``.
+        entries: For each ``max`` or ``min`` of an array in a limit state, which of its entries fail.
         crash_share: The share of ``pf`` that comes from solver crashes, where they count as failures.
         target_beta: The reliability index that the study is to reach.
         target_verdict: "met", "missed" or "too close to call", by the whole interval.
@@ -61,7 +62,8 @@ class Result(ResultData):
         """Predict the solver's outputs by the surrogate, which is most accurate near the limit state.
 
         Args:
-            points: A dict or table of the solver's inputs, in physical units. Arrays broadcast.
+            points: A dict or table of the solver's inputs, in physical units. Arrays broadcast. A field
+                has its points along a further, last axis.
 
         Returns:
             For each output, its ``mean`` and ``std`` in the broadcast shape.

@@ -27,8 +27,10 @@ from limen.engine.diagnostics import solver_warnings
 from limen.engine.diagnostics.repeats import repeat_warnings
 from limen.engine.diagnostics.rounding import rounding_warnings
 from limen.engine.methods.published.mesh_refinement.mesh_error_warning import mesh_error_warnings
+from limen.engine.sensitivity.failing_entries import failing_entries
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
+from limen.engine.study.reuse import usable_runs
 from limen.engine.study.solver_changes import admit_solvers
 from limen.engine.study.study import Study, require_analysable
 from limen.results.fitted_surrogate import FittedSurrogate, ledger_of
@@ -94,6 +96,8 @@ class RunSession:
             "seed": self.seed,
             "seconds": time.monotonic() - self.started,
         }
+        if self.study.reductions:
+            data["entries"] = failing_entries(self.study, outcome, usable_runs(self.study, runs))
         result = Result.from_dict(plain(data), self.folder.path, FittedSurrogate.of(self.study, outcome))
         self.save(result.to_dict())
         return result

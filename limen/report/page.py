@@ -9,6 +9,7 @@ from typing import Any
 from limen.engine.core.files import write_atomically
 from limen.report import answer_charts, drivers, field_charts, question, solver_charts, tables
 from limen.report.bill import bill_sentence
+from limen.report.entries import entry_charts
 from limen.report.evidence import Evidence, FolderContents, gather
 from limen.report.formatting import printable, shortened
 from limen.report.life import life_chart, question_rows
@@ -140,7 +141,7 @@ def _drivers(evidence: Evidence) -> dict[str, Any]:
     return {
         "modes": drivers.modes(result),
         "mode_points": drivers.mode_points(result, study) if result.modes else None,
-        "shapes": field_charts.failing_shapes(evidence),
+        "shapes": [*field_charts.failing_shapes(evidence), *entry_charts(result.entries)],
         "subjects": [
             (answer_charts.importance(own, subject), drivers.design_values(own, study))
             for subject, own in subjects[: drivers.MOST_SUBJECTS]

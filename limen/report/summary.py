@@ -5,6 +5,7 @@ from typing import Any
 
 from limen.report import drivers, tables
 from limen.report.bill import bill_rows
+from limen.report.entries import entry_rows
 from limen.report.formatting import aligned, percent, printable, probability, spending
 from limen.report.life import question_rows
 from limen.report.targets import judged_targets, target_sentence
@@ -46,6 +47,7 @@ def summary_rows(result: ResultData) -> list[list[str]]:
         rows.append(["Verification", verification_line(result.verification)])
     rows += question_rows(result.life, result.details)
     rows += _limit_state_rows(result.limit_states or {})
+    rows += entry_rows(result.entries)[:_MOST_LINES]
     rows += bill_rows(result)
     if result.imported:
         rows.append(["Imported runs", f"{result.imported:,}"])

@@ -14,6 +14,7 @@ from limen.engine.core.method import UNASKED, Method, Outcome
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.core.tuning import Trial, TuningProblem
+from limen.engine.inputs.random_field import RandomField, field_of_term
 from limen.engine.learning.margin import Margin
 from limen.engine.methods.context import Context
 from limen.engine.methods.registry import build_method
@@ -55,13 +56,18 @@ class FittedSurrogate:
         if not self.posteriors:
             raise InputError(f"the method {study.method.name} fitted no surrogate, so it cannot predict.")
         given = list(getattr(points, "column_names", points))
-        for name in study.solver_inputs.names:
+        needed = list(dict.fromkeys(field_of_term(name) or name for name in study.solver_inputs.names))
+        for name in needed:
             if name not in given:
-                raise InputError(f"the points have no {name!r}. Give {', '.join(study.solver_inputs.names)}.")
+                raise InputError(f"the points have no {name!r}. Give {', '.join(needed)}.")
+        terms = {}
+        for name in (name for name in needed if name in study.fields):
+            terms |= _terms(study.fields[name], points[name])
         try:
             values = {
                 name: np.asarray(points[name], dtype=float) for name in study.solver_names if name in given
             }
+            values |= terms
             columns = np.broadcast_arrays(*(values[name] for name in study.solver_inputs.names))
         except (TypeError, ValueError) as error:
             raise InputError(f"the points should be numbers, or arrays of one shape: {error}.") from None
@@ -75,6 +81,24 @@ class FittedSurrogate:
             output: Prediction(*(part.reshape(columns[0].shape) for part in posterior.predict(x)))
             for output, posterior in self.posteriors.items()
         }
+
+
+def _terms(field: RandomField, given: Any) -> dict[str, Array]:
+    """The terms of a field by name, each of shape (...), from its values (..., p)."""
+    try:
+        values = np.asarray(given.to_pylist() if hasattr(given, "to_pylist") else given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape[-1:] != (field.size,):
+        raise InputError(f"the field {field.name} should have {field.size:,} numbers for each prediction.")
+    terms = field.terms_of(values.reshape(-1, field.size))
+    if np.isnan(terms).any():
+        raise InputError(
+            f"the values of {field.name} are rougher, or farther out, than any that the surrogate knows."
+        )
+    return {
+        name: column.reshape(values.shape[:-1]) for name, column in zip(field.terms, terms.T, strict=True)
+    }
 
 
 def margins_of(study: Study, outcome: Outcome) -> tuple[Margin, ...]:

@@ -58,18 +58,6 @@ def without_terms(values: ByName) -> dict[str, Any]:
     return {name: value for name, value in values.items() if field_of_term(name) is None}
 
 
-def sensitivities_without_terms(study: Study, sensitivities: ByName | None) -> ByName | None:
-    """A term's moments are not the field's, so the other variables share the whole among them."""
-    if not study.fields or not sensitivities:
-        return sensitivities
-    kept = {name: dict(moments) for name, moments in without_terms(sensitivities).items()}
-    for moment in ("mean", "std"):
-        whole = float(np.nansum([own[moment]["share"] for own in kept.values()])) or 1.0
-        for own in kept.values():
-            own[moment] = {**own[moment], "share": own[moment]["share"] / whole}
-    return kept or None
-
-
 def _joined(study: Study, values: ByName | None, join: Callable[[RandomField, Array], Any]) -> Any:
     if not study.fields or not values:
         return values

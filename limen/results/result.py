@@ -21,7 +21,6 @@ from limen.results.random_fields import (
     expansions,
     field_lengths,
     field_values,
-    sensitivities_without_terms,
     without_terms,
 )
 from limen.results.target import target_fields, targets_of, worst_verdict
@@ -65,6 +64,7 @@ class ResultData:
     modes: Sequence[Mapping[str, Any]] | None = None
     life: Sequence[Mapping[str, Any]] | None = None
     random_fields: Mapping[str, Mapping[str, float]] | None = None
+    entries: Mapping[str, Any] | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path, fitted: FittedSurrogate | None = None) -> Self:
@@ -152,7 +152,7 @@ def driver_fields(study: Study, outcome: Outcome) -> dict[str, Any]:
     return {
         **_point_fields(study, vars(outcome)),
         "modes": outcome.modes and [{**mode, **_point_fields(study, mode)} for mode in outcome.modes],
-        "sensitivities": sensitivities_without_terms(study, outcome.sensitivities),
+        "sensitivities": outcome.sensitivities,
     }
 
 

@@ -165,3 +165,11 @@ def test_nothing_is_clipped_on_a4_and_nothing_is_requested(system, field, life):
         for path in (result.folder / "report.html" for result in (system, field, life)):
             seen = browser.open(path)
             assert (seen.requests, seen.errors, browser.clipped_in_print(path)) == ([], [], [])
+
+
+def test_the_surrogate_takes_a_fields_values():
+    layout = {"points": [0, 1, 2], "kernel": "exponential", "length": 3}
+    result = run("run", variables={"soil": NORMAL | {"field": layout}}, model=lambda soil: soil.mean() - 8)
+    assert result.predict({"soil": [[9, 9, 9], [8, 9, 8.5]]})["g"].mean == pytest.approx([1, 0.5], abs=0.01)
+    with pytest.raises(limen.InputError, match="3 numbers for each"):
+        result.predict({"soil": [9, 9]})
