@@ -67,3 +67,40 @@ def test_a_bad_sweep_is_refused_before_any_run(cli, varied, said):
     Path("study.toml").write_text(STUDY)
     ended = cli("sweep", "study.toml", varied, "--workers", 0, "--out", "run")
     assert (ended.code, said in ended.err, Path("run").exists()) == (2, True, False), ended.err
+
+
+def fragile(wind, strength):
+    """It gives up well past its limit, as at any strength under the greatest wind."""
+    if wind > 3 * strength:
+        raise RuntimeError("no convergence")
+    return strength - wind
+
+
+def test_a_fragility_curve_shares_its_budget_and_goes_on_through_certain_failure():
+    variables = {"strength": limen.Lognormal(median=1, sigma=0.15), "wind": 1}
+    study = limen.Study(variables=variables, model=fragile, solver_failure="failed", method={"max_calls": 40})
+    winds = np.array([0.8, 1, 1.2, 9])
+    swept = limen.sweep(study, "wind", winds, out="run", workers=0, seed=0)
+    assert swept.table["pf"].to_pylist() == pytest.approx(ndtr(np.log(winds) / 0.15), abs=0.02)
+    assert swept.launches == swept.cost + swept.failed_calls == len(limen.load("run").samples)
+    assert "95% interval" in Path("run/sweep.svg").read_text("utf-8")
+
+
+def test_no_value_takes_the_whole_budget():
+    Path("study.toml").write_text(STUDY)
+    study = limen.load_study("study.toml", {"method.name": "monte-carlo", "method.max_calls": 3000})
+    swept = limen.sweep(study, "load.mu", [-1, 0.5, 1], workers=0, seed=0)
+    exact = ndtr((np.array([-1, 0.5, 1]) - np.log(3)) / 0.5)
+    assert swept.table["pf"].to_pylist() == pytest.approx(exact, abs=0.06)
+    assert swept.cost <= 3000
+
+
+def test_a_sweep_leaves_the_folders_own_result():
+    Path("study.toml").write_text(STUDY)
+    study = limen.load_study("study.toml", {"method.name": "form"})
+    own = limen.run(study, out="run", workers=0, seed=0)
+    limen.sweep(study, "limit", [2, 4], out="run", workers=0)
+    assert limen.load("run") == own
+    report = Path("run/report.html").read_text("utf-8")
+    assert "The rest of this report is for the inputs above" in report
+    assert f"The probability of failure is {own.pf:.3g}" in report
