@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtr
 
 from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
@@ -23,6 +24,10 @@ from limen.engine.study.limit_states import GIVEN, LimitStates
 
 _POINTS_AT_ONCE = 25_000
 """Predicted in one call. More take memory, and fewer pay for the call more often."""
+_COUNTED_PER_FAILURE = 5
+"""Every point is counted whose chance of failing is one in this many, or more."""
+_WIDENING = 1.5
+"""Of the standard deviations in that chance, so that no point that may yet fail gets a huge weight."""
 
 
 class MeanMargin(Protocol):
@@ -105,8 +110,21 @@ class Periods:
         """The importance ``weights`` (m,) of points (m, d), over K where the mask ``rows`` (m,) is set."""
         if not rows.any() or set(margin.limit_states.expressions) == {GIVEN}:
             return weights
-        # Seeded by the points, so that a block gives the same weights on any worker.
-        rng = np.random.default_rng(np.ascontiguousarray(u[0]).view(np.uint64))
         weights = weights.copy()
-        weights[rows] /= self.as_bad(margin, u[rows], self.period_of(u[rows]), rng).sum(axis=0)
+        weights[rows] /= self.as_bad(margin, u[rows], self.period_of(u[rows]), _seeded(u[0])).sum(axis=0)
         return weights
+
+    def thinned_weights(self, margin: MeanMargin, u: Array, weights: Array, scores: Array) -> Array:
+        """As ``weights``, for the points that fail by their ``scores`` (m,) and for a sample of the others.
+
+        Counting K takes N predictions. So a safe point is counted only by a chance that falls with its score,
+        and stands for those that get a weight of 0.
+        """
+        chances = np.minimum(_COUNTED_PER_FAILURE * ndtr(-scores / _WIDENING), 1)
+        rows = _seeded(-u[0]).random(len(u)) < chances
+        return self.weights(margin, u, np.where(rows, weights / np.maximum(chances, 1e-300), 0), rows)
+
+
+def _seeded(point: Array) -> np.random.Generator:
+    """Seeded by a block's own point, so that the block gives the same weights on any worker."""
+    return np.random.default_rng(np.ascontiguousarray(point).view(np.uint64))

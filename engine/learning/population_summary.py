@@ -137,7 +137,8 @@ def summarise_block(margin: Margin, block: Block) -> PopulationSummary:
         scores[rows] = margin.scores(u[rows])
         rows = rows[np.abs(scores[rows]) < CLASSIFIED_U]
     if margin.periods is not None:
-        weights = margin.periods.weights(margin, u, weights, scores < CLASSIFIED_U)
+        weights = margin.periods.thinned_weights(margin, u, weights, scores)
+        rows = rows[weights[rows] > 0]
     failed = weights[scores <= 0]
     return PopulationSummary(
         count=len(u),
