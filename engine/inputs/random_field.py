@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from limen.engine.core.arrays import Array
+from limen.engine.inputs.families import Normal
+from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.karhunen_loeve import KERNELS, Expansion, expand
 from limen.engine.inputs.marginal import Marginal
 
@@ -16,6 +18,8 @@ _MOST_MISSED = 0.03
 """Given values count as a point of the expansion only if it misses less of their variance than this."""
 _WILDEST_TERMS = 6.0
 """Nor do they if the root mean square of their terms is above this, since no study goes so far out."""
+_GRADIENT_POINTS = 2000
+"""A gradient is spread over at most this many of a field's points, which bounds its memory."""
 
 
 def field_of_term(name: str) -> str | None:
@@ -97,8 +101,36 @@ class RandomField:
         terms[~((missed <= allowed) & (np.mean(terms**2, axis=1) <= _WILDEST_TERMS**2))] = np.nan
         return terms
 
+    def at_points(self, terms: Array, gradients: Array) -> tuple[Array, Array]:
+        """The normal scores z of the points, and the gradients by those, both flattened to (n p,).
+
+        Args:
+            terms: Shape (n, k).
+            gradients: Of a function by the terms, of shape (n, k).
+        """
+        basis = self.expansion.basis[np.random.default_rng(0).permutation(self.size)[:_GRADIENT_POINTS]]
+        return (terms @ basis.T).ravel(), (gradients @ np.linalg.pinv(basis, rcond=1e-6)).ravel()
+
     @cached_property
     def inverse(self) -> Array:
         """The least-squares inverse (k, p) of the basis."""
         basis = self.expansion.basis
         return np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis.T
+
+
+class FieldTerm(Normal):
+    """The standard normal distribution of each term of ``field``."""
+
+    def __init__(self, field: RandomField) -> None:
+        super().__init__(mean=0.0, std=1.0)
+        self.field = field
+
+    @classmethod
+    def keyword(cls) -> str:
+        return Normal.keyword()
+
+
+def fields_among(inputs: Inputs) -> list[tuple[RandomField, list[int]]]:
+    """Each field whose terms are among ``inputs``, with their columns."""
+    fields = dict.fromkeys(own.field for own in inputs.marginals.values() if isinstance(own, FieldTerm))
+    return [(field, inputs.positions(field.terms)) for field in fields]

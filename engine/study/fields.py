@@ -10,11 +10,10 @@ from limen.engine.core import limits
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.validation import check_choice, check_keys, finite_number, located, respelt, spelling
-from limen.engine.inputs.families import Normal
 from limen.engine.inputs.joint import Inputs
 from limen.engine.inputs.karhunen_loeve import KERNELS
 from limen.engine.inputs.marginal import Marginal
-from limen.engine.inputs.random_field import FieldLayout, RandomField
+from limen.engine.inputs.random_field import FieldLayout, FieldTerm, RandomField
 from limen.engine.study.dependence import Dependence
 from limen.engine.study.variable_kinds import Variable
 from limen.engine.study.variables import unquoted
@@ -157,8 +156,11 @@ def joint_with_terms(
     if not fields:
         return dependence.joint(variables, order, matrix)
     _check_dependence(dependence, fields)
-    standard = Normal(mean=0.0, std=1.0)
-    expanded = {name: variables.get(name, standard) for name in with_terms(variables, fields)}
+    expanded: dict[str, Variable] = {}
+    for name, variable in variables.items():
+        expanded |= (
+            dict.fromkeys(fields[name].terms, FieldTerm(fields[name])) if name in fields else {name: variable}
+        )
     if matrix is not None:
         random = [name for name, variable in variables.items() if not isinstance(variable, float)]
         sizes = [len(with_terms([name], fields)) for name in random]
