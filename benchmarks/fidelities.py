@@ -1,5 +1,6 @@
 """``auto`` on the multi-fidelity problems, beside itself on their top fidelity alone. It resumes.
 
+With ``cheap``: the same on problems of the suite ``own``, each given a simplified model at a cost of 0.02.
 With ``smt``: co-Kriging's fit beside SMT's MFK on the same nested data. Run that on an idle machine.
 """
 
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import limen
-from benchmarks.reliability import collect, problems, table
+from benchmarks.reliability import Problem, collect, problems, table
 from limen.engine.core.runs import Runs
 from limen.engine.models.evaluation import Task
 from limen.engine.surrogates.co_kriging.surrogate import CoKriging
@@ -26,6 +27,42 @@ SIZES = {
     "griewank_20": (30, 90),
 }
 """Expensive and cheap samples."""
+CHEAP_MODELS = {
+    # Equal damping ratios in the last factor, and frequencies that are taken as nearly tuned there.
+    "secondary_mass": "capacity - 3*k2*sqrt(pi*noise/(4*z2*(k2/m2)**1.5) * (z1 + z2)/4*z2 / (z1*z2*((z1 + z2)**2"
+    " + (2*(sqrt(k1/m1) - sqrt(k2/m2))/(sqrt(k1/m1) + sqrt(k2/m2)))**2) + m2/m1*(z1 + z2)**2/4))",
+    # A mesh that is 2% too stiff, which moves the peak.
+    "resonance": "5 - 0.95*f/sqrt((1 - 55*m/k)**2 + 4*z**2*55*m/k)",
+    "column": "fy - p/5 - 2.2*q/w*(1 + p/e)",
+    "fatigue": "d*c/s**3.05 - 6e5",
+    "frame": "min(m1 + m2 + m4 + m5 - 4.2*h, m1 + 2*m3 + 2*m4 + m5 - 4.2*h - 4.6*v, m2 + 2*m3 + m4 - 4.6*v)",
+    "hot_spots": "2.3 - max(a*f/e, b**2*d, c*f, 0.9*sqrt(a**2 + c**2)*d)",
+    "sphere": "4.4 - sqrt(1.1*x1**2 + x2**2 + 0.9*x3**2 + x4**2)",
+    "few_of_thirty": "3.7 - x1 - 0.4*x2*x3 - 0.04*(" + " + ".join(f"x{i}" for i in range(5, 31)) + ")",
+}
+
+
+def with_cheap_model(problem: Problem) -> dict[str, list[dict[str, object]]]:
+    top = tomllib.loads(Path(problem.source).read_text())["fidelities"][-1]
+    return {
+        "fidelities": [
+            {"name": "cheap", "formula": CHEAP_MODELS[problem.name], "cost": 0.02},
+            top | {"cost": 1},
+        ]
+    }
+
+
+def cheap_models(seeds: range) -> None:
+    chosen, ratios = [problem for problem in problems("own") if problem.name in CHEAP_MODELS], []
+    for problem in chosen:
+        fused = collect("cheap", [problem], seeds, with_cheap_model(problem))
+        alone = collect("cheap-alone", [problem], seeds, {})
+        both, one = (
+            np.median([r["cost"] for r in rows if r["problem"] == problem.name]) for rows in (fused, alone)
+        )
+        ratios.append(both / one)
+        print(f"{problem.name:15} {both:.1f}, alone {one:g}, ratio {both / one:.2f}", flush=True)
+    print(table(fused, chosen), f"Geometric mean: {np.exp(np.mean(np.log(ratios))):.2f}", sep="\n")
 
 
 def learning() -> None:
@@ -87,4 +124,4 @@ def fitting() -> None:
 
 
 if __name__ == "__main__":
-    fitting() if sys.argv[1:] == ["smt"] else learning()
+    {"smt": fitting, "cheap": lambda: cheap_models(range(5)), "": learning}["".join(sys.argv[1:2])]()

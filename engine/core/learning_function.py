@@ -1,7 +1,9 @@
 """The public protocol of a learning function. ``docs/extending.md`` is its manual."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
+
+import numpy as np
 
 from limen.engine.core.arrays import Array
 
@@ -19,6 +21,8 @@ class Candidates:
         z: The margin's predicted mean over its standard deviation, of shape (m,). It fails where z ≤ 0.
         std: The margin's standard deviation, of shape (m,).
         correlation: Of the margin's errors among the points, of shape (m, m).
+        information: The share of each point's variance that a run there would remove, of shape (m,). It is
+            below 1 where the solver is noisy, or says only which side of a jump the point is on.
     """
 
     points: Array
@@ -26,6 +30,7 @@ class Candidates:
     z: Array
     std: Array
     correlation: Array
+    information: Array = field(default_factory=lambda: np.ones(1))
 
     @property
     def mean(self) -> Array:

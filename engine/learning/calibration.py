@@ -8,6 +8,8 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.models.output_bounds import nearest_allowed
+from limen.engine.surrogates.jumps.posterior import predict_on_own_side
+from limen.engine.surrogates.noise import Noise
 
 _FORGETTING_FACTOR = 0.85
 """Each run shrinks the weight of the earlier ones by this, so about the last seven speak for the fit."""
@@ -25,11 +27,15 @@ class Calibration:
     def __init__(self) -> None:
         self._squares = self._weight = 0.0
 
-    def observe(self, posteriors: Mapping[str, FullPosterior], x: Array, runs: Runs) -> None:
+    def observe(
+        self, posteriors: Mapping[str, FullPosterior], x: Array, runs: Runs, noise: Mapping[str, Noise]
+    ) -> None:
         """Records the worst output's error at each of ``runs``, whose physical points are ``x`` (n, d)."""
         errors = np.zeros(len(runs))
         for name, posterior in posteriors.items():
-            mean, std = posterior.predict(x)
+            mean, std = predict_on_own_side(posterior, x, runs.output(name))
+            if name in noise:
+                std = np.hypot(std, noise[name].std(x))
             errors = np.fmax(
                 errors, np.abs(nearest_allowed(runs, name, mean) - mean) / np.maximum(std, 1e-300)
             )

@@ -12,6 +12,7 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import RunSurrogate
 from limen.engine.learning.allocation import Allocation
 from limen.engine.learning.assessment import Assessment
+from limen.engine.learning.correction.settings import CorrectionSettings
 from limen.engine.learning.exploration.geometry import VisitedPoints
 from limen.engine.learning.margin import Margin
 from limen.engine.learning.stopping_criterion import StoppingCriterion
@@ -67,6 +68,9 @@ class LearnerComponents:
         doubt: Says why the last fit cannot be trusted to have converged; empty if it can.
         run_worth: How many plain runs one run is worth in fixing the surrogate's correlation lengths.
         calibrated: Whether standard deviations widen after the surrogate has been overconfident.
+        rough: Whether outputs may be taken to jump or to be noisy. Each is tested for that as its runs grow.
+        presume_noise: Tells the surrogate of an output that this has been shown to be noisy.
+        correction: Corrects the estimate by random runs, once that costs less than more learning would.
     """
 
     design: Array
@@ -83,3 +87,6 @@ class LearnerComponents:
     doubt: Callable[[], str] = lambda: ""
     run_worth: float = 1.0
     calibrated: bool = True
+    rough: bool = False
+    presume_noise: Callable[[str], None] = lambda output: None
+    correction: CorrectionSettings | None = None

@@ -18,7 +18,7 @@ from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.exploration.geometry import HIDDEN_SHARE, distance_to_nearest
 from limen.engine.learning.margin import Margin
 from limen.engine.study.limit_states import LimitStates
-from limen.engine.surrogates.classifier import Classifier
+from limen.engine.surrogates.classification.fitting import ClassifierFitter
 from limen.engine.surrogates.scaling import Scaled
 
 CLASSIFIER_OUTPUT = "<the solver runs>"
@@ -31,8 +31,6 @@ _SAME_PLACE = 4 * _RETEST_SHIFT
 """Runs this close test the same place. It holds a crash and its retests, on whichever side they lie."""
 _SIGNIFICANCE = 1e-3
 """Crashes that are less likely than this by chance are persistent. A lower level costs more retests."""
-_CLASSIFIER_POINTS = 400
-"""The classifier is refitted at every step, so it gets only this many points, half of each kind."""
 
 
 @dataclass(frozen=True)
@@ -124,17 +122,15 @@ class WithCrashes(LimitStates):
         return margins[self.governing(margins), np.arange(margins.shape[1])]
 
 
-def fit_crash_region(inputs: Inputs, good: Array, persistent: Array) -> Scaled:
-    """A classifier over physical points, which is positive where the solver runs.
+def fit_crash_region(
+    inputs: Inputs, good: Array, persistent: Array, fitter: ClassifierFitter | None = None
+) -> Scaled:
+    """A classifier over physical points: positive at ``good`` points (n, d), negative at crashes (m, d).
 
-    Of many ``good`` points (n, d) and ``persistent`` crashes (m, d), it sees those nearest the other kind.
+    A ``fitter`` starts from its last fit.
     """
-    distances, most = cdist(good, persistent), _CLASSIFIER_POINTS // 2
-    good = good[np.argsort(distances.min(axis=1))[:most]]
-    persistent = persistent[np.argsort(distances.min(axis=0))[:most]]
-    points = np.vstack([good, persistent])
-    classifier = Classifier(points, np.arange(len(points)) < len(good))
-    return Scaled(classifier, lambda x: np.clip(inputs.to_standard(x), -9, 9))
+    x = inputs.to_physical(np.vstack([good, persistent]))
+    return (fitter or ClassifierFitter(inputs)).fit(x, np.arange(len(x)) < len(good))
 
 
 def crash_cases(margin: Margin, region: Scaled | None, policy: str) -> list[Margin]:
@@ -150,7 +146,7 @@ def crash_cases(margin: Margin, region: Scaled | None, policy: str) -> list[Marg
         replace(
             margin,
             posteriors=posteriors,
-            limit_states=WithCrashes(states.expressions, states.parallel, crash_fails=fails),
+            limit_states=WithCrashes(states.expressions, states.parallel, fails, logic=states.logic),
         )
         for fails in {"safe": [False], "failed": [True], "unknown": [False, True]}[policy]
     ]

@@ -78,9 +78,18 @@ class FidelityAllocation:
         surrogates: The learner's own, by output, whose latest fits value each level.
         ledger: Knows each level's cost and crashes.
         seed: For the cheap levels' first designs.
+        controls: Of every run of the top fidelity, such as a request for its gradient.
     """
 
-    def __init__(self, study: Study, surrogates: Mapping[str, CoKriging], ledger: Ledger, seed: int) -> None:
+    def __init__(
+        self,
+        study: Study,
+        surrogates: Mapping[str, CoKriging],
+        ledger: Ledger,
+        seed: int,
+        controls: Mapping[str, float] | None = None,
+    ) -> None:
+        self.controls = dict(controls or {})
         self._study, self._surrogates, self._ledger, self._seed = study, surrogates, ledger, seed
         self._cheap = [fidelity.name for fidelity in study.fidelities[:-1]]
         self._ordered: Counter[str] = Counter()
@@ -108,7 +117,8 @@ class FidelityAllocation:
             if extra > 0:
                 more = choose_batch(assessment, error_reduction, pending=points, count=extra)
                 points, highest = np.vstack([points, more]), np.r_[highest, np.full(len(more), highest.max())]
-        orders += [Order(name, points[highest >= i]) for i, name in enumerate(levels) if highest.max() >= i]
+        for i, name in enumerate(levels[: highest.max() + 1]):
+            orders.append(Order(name, points[highest >= i], self._controls_of(name)))
         for order in orders:
             self._ordered[order.fidelity] += len(order.points)
         cost = sum(self._price(name) * np.sum(highest >= i) for i, name in enumerate(levels))
@@ -121,7 +131,10 @@ class FidelityAllocation:
         return tuple(f"The fidelity {name!r} was dropped: {why}." for name, why in reasons.items() if why)
 
     def _price(self, name: str) -> float:
-        return max(self._ledger.unit_cost(name), _LEAST_COST)
+        return max(self._ledger.unit_cost(name, self._controls_of(name)), _LEAST_COST)
+
+    def _controls_of(self, name: str) -> dict[str, float]:
+        return self.controls if name == self._study.top.name else {}
 
     def _first_design(self, name: str) -> Order:
         """A cheap level's own wide design, without the median point, which the top's design holds."""

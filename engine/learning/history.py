@@ -1,6 +1,7 @@
 """What a learner has asked for, and what came back."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -9,6 +10,8 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.method import Request
 from limen.engine.core.runs import Runs
 from limen.engine.learning.allocation import Allocation, Order
+from limen.engine.models.derivatives import orders
+from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
 
 MOST_SAMPLES = 2000
@@ -25,6 +28,9 @@ class History:
         good: The runs with a result that the surrogates can use, at any fidelity.
         trusted: Those of them that the allocation takes for the top fidelity.
         crashed: The runs without a result that would have been trusted.
+        repeats: Trusted runs at the point of an earlier one, with the row of that in ``trusted``. No fit sees
+            them, unless the solver is stochastic: a repeated value would pass for proof of no noise.
+        stochastic: Whether the top fidelity is known to vary from run to run, so that a point may recur.
         pending: The points that have not come back, in the study's standard space, by ticket.
         asked: How many points have been asked for, which is also the next ticket.
     """
@@ -34,6 +40,9 @@ class History:
         self.good = self.trusted = self.crashed = Runs.join([])
         self.pending: dict[int, Array] = {}
         self.asked = 0
+        self.repeats: list[tuple[int, Runs]] = []
+        self.stochastic = study.top.stochastic
+        self._trusted_rows: dict[bytes, int] = {}
         self._pending_keys: dict[int, tuple[str, Key]] = {}
         self._run: set[tuple[str, Key]] = set()
         self._run_as_trusted: set[Key] = set()
@@ -44,7 +53,7 @@ class History:
         Many points give the same inputs where a variable is discrete or derived, and only the first counts.
         """
         study = self._study
-        if study.solver_inputs.one_to_one:
+        if study.solver_inputs.one_to_one or self.stochastic:
             return np.arange(len(u))
         had = {key for name, key in self._pending_keys.values() if fidelity in (None, name)}
         had |= self._run_as_trusted if fidelity is None else {k for name, k in self._run if name == fidelity}
@@ -55,18 +64,23 @@ class History:
 
     def requests(self, orders: list[Order]) -> list[Request]:
         """One request for each order that has new points, which get tickets and become pending."""
-        study, requests = self._study, []
+        requests = []
         for order in orders:
             if not len(u := order.points[self.new_rows(order.points, order.fidelity)]) and len(order.points):
                 continue
-            tickets = self.asked + np.arange(len(u))
-            self.asked += len(tickets)
-            self.pending.update(zip(tickets.tolist(), u, strict=True))
-            points = study.solver_points(study.inputs.to_physical(u))
-            keys = ((order.fidelity, tuple(point)) for point in points.tolist())
-            self._pending_keys.update(zip(tickets.tolist(), keys, strict=True))
-            requests.append(Request(order.fidelity, points, tickets, order.controls))
+            requests.append(self.request(replace(order, points=u)))
         return requests
+
+    def request(self, order: Order, points: Array | None = None) -> Request:
+        """The request for all of an order's points, new or not. ``points`` (n, d) are the solver's own."""
+        study, u = self._study, order.points
+        tickets = self.asked + np.arange(len(u))
+        self.asked += len(tickets)
+        self.pending.update(zip(tickets.tolist(), u, strict=True))
+        points = study.solver_points(study.inputs.to_physical(u)) if points is None else points
+        keys = ((order.fidelity, tuple(point)) for point in points.tolist())
+        self._pending_keys.update(zip(tickets.tolist(), keys, strict=True))
+        return Request(order.fidelity, points, tickets, order.controls)
 
     def add(self, runs: Runs, tickets: Array) -> Runs:
         """Records runs that have come back, and returns those that are good and trusted."""
@@ -78,7 +92,7 @@ class History:
             keys = list(map(tuple, runs.requested_points(self._study.solver_inputs.names).tolist()))
             self._run.update(zip(runs.fidelity, keys, strict=True))
             self._run_as_trusted.update(compress(keys, self._allocation.trusted(runs)))
-        good = self._thinned(runs.take(runs.ok))
+        good = self._without_repeats(self._thinned(runs.take(runs.ok)))
         trusted = good.take(self._allocation.trusted(good))
         self.good, self.trusted = Runs.join([self.good, good]), Runs.join([self.trusted, trusted])
         crashed = runs.take(~runs.ok & self._allocation.trusted(runs))
@@ -90,14 +104,22 @@ class History:
         inputs = self._study.solver_inputs
         return inputs.to_standard(runs.requested_points(inputs.names))
 
+    def failed_by(self, output: str) -> Array | None:
+        """Whether (n,) each trusted run failed the limit state that reads ``output``, if runs alone say."""
+        study = self._study
+        names = [name for name, e in study.limit_states.expressions.items() if output in e.names]
+        if len(names) != 1 or study.inputs.dimension > study.solver_inputs.dimension:
+            return None
+        row = list(study.limit_states.expressions).index(names[0])
+        return self._margins(self.trusted, np.zeros(study.inputs.dimension))[row] <= 0
+
     def observed_margins(self, names: Collection[str], u: Array) -> Array:
         """The margin (n,) of each trusted run, for the named limit states as one system.
 
         The variables that the solver does not read take their values at ``u`` (d,).
         """
         states = self._study.limit_states
-        rows = [row for row, name in enumerate(states.expressions) if name in names]
-        return states.combine(self._margins(self.trusted, u)[rows])
+        return states.among(names).combine(self._margins(self.trusted, u)[states.rows(names)])
 
     @property
     def pending_points(self) -> Array:
@@ -117,6 +139,20 @@ class History:
         values |= {name: runs.inputs[name] for name in study.solver_inputs.names}
         values |= {name: runs.output(name) for name in study.outputs}
         return study.limit_states.margins(values, len(runs))
+
+    def _without_repeats(self, good: Runs) -> Runs:
+        """The ``good`` runs, less those that go to ``repeats``."""
+        if self.stochastic or not len(good):
+            return good
+        rows, keep = np.flatnonzero(self._allocation.trusted(good)), np.ones(len(good), dtype=bool)
+        trusted, count = good.take(rows), len(self.trusted)
+        for row, key, order in zip(rows, point_keys(self._study, trusted), orders(trusted), strict=True):
+            if (first := self._trusted_rows.setdefault(key + bytes([order]), count)) == count:
+                count += 1
+            else:
+                keep[row] = False
+                self.repeats.append((first, good.take(slice(row, row + 1))))
+        return good.take(keep)
 
     def _thinned(self, runs: Runs) -> Runs:
         """Half of those kept lie nearest a limit state, a tenth farthest out, and the rest evenly."""

@@ -162,7 +162,11 @@ class ImportancePopulation:
         if values := thin_values(margin.inputs):
             for count, variable in enumerate(values, start=2):
                 found = found.blend(self._search_within(variable, lower_confidence_bound, size), 1 / count)
-        elif last.pf > 0 and np.mean(lower_confidence_bound(found.draw(rng, size)[0]) <= 0) < _THIN_SHARE:
+        elif (
+            last.pf > 0
+            and not margin.jumps
+            and np.mean(lower_confidence_bound(found.draw(rng, size)[0]) <= 0) < _THIN_SHARE
+        ):
             modes = found.blend(nearly_failing(margin, self._rng)[1], 0.5)
             lines = LineBlock(margin, modes, crossing_directions(margin, modes, rng), size, _QUICK_LINES)
             u, weights, _ = lines.draw()
@@ -186,4 +190,4 @@ def _sampled_enough(found: Assessment, cov: float) -> bool:
     if found.sampling_cov <= cov or found.summary.count >= _LARGEST_SIZE or not found.failure_predicted:
         return True
     # Precision is wasted on a surrogate that is plainly not done.
-    return found.surrogate_error > 20 * cov and found.sampling_cov < 0.1
+    return found.surrogate_error > 20 * cov and found.sampling_cov < max(0.1, found.surrogate_error / 10)

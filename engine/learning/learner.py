@@ -9,14 +9,17 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Outcome, Request
 from limen.engine.core.runs import Runs
-from limen.engine.learning.allocation import Purpose
+from limen.engine.learning.allocation import Order, Purpose
 from limen.engine.learning.assessment import Assessment
 from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.convergence import combined_estimate, final_estimate, unsettled_cases
+from limen.engine.learning.convergence import final_estimate, unsettled_cases
+from limen.engine.learning.correction.stage import CorrectionStage
+from limen.engine.learning.events import Events
 from limen.engine.learning.exploration.geometry import VisitedPoints, distance_to_nearest
 from limen.engine.learning.exploration.limit_state_verification import failure_confirmation_point
 from limen.engine.learning.history import History
 from limen.engine.learning.learning_functions import choose_batch
+from limen.engine.learning.noise_error import with_noise_error
 from limen.engine.learning.stall import StallDetector
 from limen.engine.learning.surrogate_state import LEAST_SAMPLES, SurrogateState
 from limen.engine.study.study import Study
@@ -35,11 +38,10 @@ _RUNS_PER_EXTRA_POINT_FAR = 25
 """Far from the tolerance a batch adds 4% to the runs, since a large fit is slow and one run moves it less."""
 _RUNS_PER_EXTRA_POINT_NEAR = 100
 """Near the tolerance a batch adds 1%, which bounds the runs that the last batch can waste."""
-_NEGLIGIBLE_SHARE = 1e-4
-"""A limit state with less of the system's pf cannot change the answer, and gets no runs of its own."""
 
 _SPARE_POINTS = 500
 """Where inputs repeat, a first design is completed from this many draws, spread to meet rare values."""
+_STALLED = "the fit has stalled: more runs no longer narrow the interval"
 _TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use importance"
 
 Assessments = dict[str | None, list[Assessment]]
@@ -53,9 +55,11 @@ class Learner:
 
     1. Retests of crashes, which tell a chance crash from a crash region.
     2. Exploration for failure modes that the surrogate has not seen, once pf is roughly known.
-    3. The learning function's choice, while the stopping rule is not met.
+    3. Tests of whether an output that fits badly is noisy.
+    4. The learning function's choice, while the stopping rule is not met. Once that costs more than a
+       correction of the system's pf by random runs would, a round of those.
 
-    Steps 2 and 3 are tried for the system and then for each limit state: first on a quick estimate of pf,
+    Steps 2 to 4 are tried for the system and then for each limit state: first on a quick estimate of pf,
     and then on a precise one. The study ends when none has a point and no run is pending.
 
     Args:
@@ -73,15 +77,25 @@ class Learner:
         self._history = History(study, components.allocation)
         self._surrogate_state = SurrogateState(study, components, self._history, rng)
         self._stall = StallDetector(study.solver_inputs.dimension)
-        names = list(study.limit_states.expressions)
-        self._events = [None, *names] if len(names) > 1 else [None]
+        self._events = Events(study)
+        self._correction: CorrectionStage | None = None
+        self._repeating = False
+        if components.correction is not None:
+            self._correction = CorrectionStage(study, components, components.correction, self._history)
         self.so_far = Estimate()
 
     def tell(self, runs: Runs, tickets: Array) -> None:
+        runs = runs if self._correction is None else self._correction.to_fit(runs)
         self._surrogate_state.update(self._history.add(runs, tickets))
 
     def ask(self, idle: int) -> list[Request] | Outcome:
         history = self._history
+        if self._correction is not None and (requests := self._correction.unfinished_round()):
+            return requests
+        # A repeat must run alone, and a round must be whole before the next is drawn.
+        if history.pending and (self._repeating or self._correcting):
+            return []
+        self._repeating = False
         design_size = max(LEAST_SAMPLES, len(self._components.design))
         first = self._first_design_points(missing=design_size - len(history.trusted) - len(history.pending))
         if len(first) and (requests := self._request(self._study.from_solver_space(first), "design")):
@@ -99,16 +113,20 @@ class Learner:
         self._history.pending.clear()
         if len(self._history.trusted) < LEAST_SAMPLES:
             return Outcome(Estimate(reason=reason))
+        self._surrogate_state.catch_up()
         with serial_libraries():
-            assessments = {event: self._assess(event, self._components.cov) for event in self._events}
-            return self._outcome(assessments, reason)
+            return self._outcome({}, reason)
+
+    @property
+    def _correcting(self) -> bool:
+        return self._correction is not None and self._correction.started
 
     def _reason_to_end(self) -> str:
         """Why no more runs are asked for after the first design, whatever the error; else empty."""
         if self._components.learning is None:
             return "the fixed design is too small for the tolerance"
-        if self._stall.reached:
-            return "the fit has stalled: more runs no longer narrow the interval"
+        if fault := self._surrogate_state.noise_test.fault:
+            return fault
         if self._surrogate_state.too_many_crashes:
             return "the solver has failed too often to go on asking"
         return ""
@@ -147,7 +165,7 @@ class Learner:
 
     def _assess(self, event: str | None, cov: float | None) -> list[Assessment]:
         margins = self._surrogate_state.crash_case_margins(event)
-        return [self._components.estimator.assess(margin, cov) for margin in margins]
+        return [with_noise_error(self._components.estimator.assess(m, cov), self._rng) for m in margins]
 
     def _step(self, count: int) -> list[Request] | Outcome:
         """The next requests, nothing while only pending runs are left, or the outcome."""
@@ -157,19 +175,64 @@ class Learner:
         assessments: Assessments = {}
         # The precise estimates are paid for only when the quick ones (cov=None) find nothing to do.
         for cov in (None, self._components.cov):
-            for event in self._events:
+            if cov is not None:
+                self._surrogate_state.catch_up()
+            for event in self._events.learnt:
                 cases = assessments[event] = self._assess(event, cov)
                 if event is None:
-                    self.so_far = combined_estimate(cases)
+                    self.so_far = self._events.so_far(assessments)
                     error = max(case.surrogate_error for case in cases)
                     self._stall.observe(len(self._history.trusted), error)
-                if _is_negligible(event, assessments):
+                    if self._corrects(cases):
+                        cases = self._assess(None, cov) if self._surrogate_state.catch_up() else cases
+                        return self._correct(cases, count) if not self._history.pending else []
+                    if self._stall.reached and not self._correcting:
+                        return [] if self._history.pending else self.conclude(_STALLED)
+                    self._surrogate_state.postpone(self._events.idle_outputs(cases))
+                if self._events.why_no_runs(event, assessments):
                     continue
-                if requests := self._explore_or_learn(cases, count):
+                if (requests := self._explore_or_learn(cases, count)) or self._repeating:
                     return requests
             if self._history.pending:
                 return []
         return self._outcome(assessments, "no point is left that a run would teach anything")
+
+    def _corrects(self, cases: list[Assessment]) -> bool:
+        """Whether the system's next runs, if it needs any, are the correction's."""
+        if self._correction is None:
+            return False
+        if unsettled_cases(cases, self._components, self._history.trusted):
+            return self._correction.is_due(cases[-1], self._stall, self._rng)
+        return self._correction.overrules(cases)
+
+    def _correct(self, cases: list[Assessment], count: int) -> list[Request] | Outcome:
+        """A round of random runs, once the exploration and the tests for noise are done; or the outcome."""
+        assert self._correction is not None
+        first = (
+            [] if self._correcting else self._explore(cases[-1], count, settled=False) or self._noise_tests()
+        )
+        if first or self._repeating:
+            return first
+        requests = self._correction.next_round(cases, self._rng)
+        self.so_far = self._correction.estimate(None, cases, "") or self.so_far
+        return requests or self.conclude("the random runs were spent on the system")
+
+    def _noise_tests(self) -> list[Request]:
+        """A repeat, which first waits for all other runs, or runs beside earlier ones; if either is due."""
+        history, test, study = self._history, self._surrogate_state.noise_test, self._study
+        if (run := test.repeat()) is None:
+            return self._request(study.from_solver_space(test.neighbours()), "check")
+        self._repeating = True
+        if history.pending:
+            return []
+        test.note_repeat()
+        controls = getattr(self._components.allocation, "controls", {})
+        order = Order(study.top.name, study.from_solver_space(history.standard_points(run)), controls)
+        return [history.request(order, run.requested_points(study.solver_inputs.names))]
+
+    def _explore(self, worst: Assessment, count: int, *, settled: bool) -> list[Request]:
+        size = max(count, self._study.solver_inputs.dimension // _VARIABLES_PER_EXPLORATION_RUN)
+        return self._request(self._exploration_points(worst, size, settled=settled), "check", worst)
 
     def _explore_or_learn(self, cases: list[Assessment], count: int) -> list[Request]:
         """The runs that one event needs next. Exploration goes first, and looks at the worst case."""
@@ -177,12 +240,11 @@ class Learner:
         unsettled, worst = unsettled_cases(cases, self._components, runs), cases[-1]
         enough_runs = len(runs) >= min(dimension + 3, _RUNS_TO_SEE_FAILURE)
         no_failure_found = enough_runs and not worst.failure_predicted
-        if not unsettled or worst.surrogate_error < _EXPLORE_BELOW_ERROR or no_failure_found:
-            size = max(count, dimension // _VARIABLES_PER_EXPLORATION_RUN)
-            if requests := self._request(
-                self._exploration_points(worst, size, settled=not unsettled), "check", worst
-            ):
-                return requests
+        explores = not unsettled or worst.surrogate_error < _EXPLORE_BELOW_ERROR or no_failure_found
+        if explores and (requests := self._explore(worst, count, settled=not unsettled)):
+            return requests
+        if unsettled and ((requests := self._noise_tests()) or self._repeating):
+            return requests
         return self._learn(unsettled, count)
 
     def _learn(self, unsettled: list[Assessment], count: int) -> list[Request]:
@@ -202,6 +264,8 @@ class Learner:
     def _exploration_points(self, assessment: Assessment, count: int, *, settled: bool) -> Array:
         """Points in the study's standard space. Every learner ends by confirming that failure occurs."""
         history, state, explore = self._history, self._surrogate_state, self._components.exploration
+        if not assessment.margin.posteriors:  # It reads no output, so no run can tell anything about it.
+            return np.empty((0, self._study.inputs.dimension))
         if explore is not None:
             names, median = assessment.margin.limit_states.expressions, np.zeros(self._study.inputs.dimension)
             visited = VisitedPoints(
@@ -226,38 +290,42 @@ class Learner:
             return False
         return len(self._exploration_points(cases[-1], count=1, settled=True)) > 0
 
-    def _event_outcome(self, cases: list[Assessment], reason: str) -> Outcome:
-        components, worst = self._components, cases[-1]
-        objection = reason if self._has_work_left(cases) else components.doubt()
+    def _event_outcome(
+        self, event: str | None, cases: list[Assessment], reason: str, corrected: bool
+    ) -> Outcome:
+        components, worst, fault = self._components, cases[-1], self._surrogate_state.noise_test.fault
+        estimate = self._correction.estimate(event, cases, reason) if self._correction and corrected else None
+        if estimate is None:
+            objection = reason if corrected or self._has_work_left(cases) else fault or components.doubt()
+            tolerance = self._study.method.tolerance
+            estimate = final_estimate(cases, components, self._history.trusted, tolerance, objection)
         fields = components.sensitivity.of_probability(worst.margin, worst.pf, self._rng) if worst.pf else {}
-        tolerance = self._study.method.tolerance
-        estimate = final_estimate(cases, components, self._history.trusted, tolerance, objection)
         return Outcome(estimate, **fields)
 
     def _outcome(self, assessments: Assessments, reason: str) -> Outcome:
         """The study's outcome. ``reason`` is given for each event that has work left."""
+        cov = self._components.cov
+        assessments = {
+            event: assessments.get(event) or self._assess(event, cov) for event in self._events.names
+        }
         margin, runs, outcomes = self._surrogate_state.margin(), self._history.trusted, {}
+        corrected = self._correcting and self._corrects(assessments[None])
         for event, cases in assessments.items():
-            why = "it is negligible in the system" if _is_negligible(event, assessments) else reason
-            outcomes[event] = self._event_outcome(cases, why)
+            why = self._events.why_no_runs(event, assessments) or reason
+            outcomes[event] = self._event_outcome(event, cases, why, corrected)
         left_out = {name: posterior.leave_one_out()[0] for name, posterior in margin.posteriors.items()}
         validation = {
             name: scores(runs.output(name), mean) for name, mean in left_out.items() if len(mean) == len(runs)
         }
-        system = outcomes.pop(None)
+        system = self._events.outcome(outcomes, assessments, self._rng)
         return replace(
             system,
-            estimate=replace(system.estimate, details={"validation": validation}),
-            limit_states={str(name): outcome for name, outcome in outcomes.items()},
+            estimate=replace(system.estimate, details={**system.estimate.details, "validation": validation}),
             rank_correlations=self._components.sensitivity.rank_correlations(margin, self._rng),
-            warnings=self._surrogate_state.warnings() + self._components.warnings(self._history.good),
+            warnings=system.warnings
+            + self._surrogate_state.warnings()
+            + self._components.warnings(self._history.good),
             posteriors=margin.posteriors,
             fitted_runs=runs,
+            margins=tuple(case.margin for case in assessments[None]),
         )
-
-
-def _is_negligible(event: str | None, assessments: Assessments) -> bool:
-    """Whether a limit state's upper bound, in its worst case, is nothing beside the system's best case."""
-    if event is None:
-        return False
-    return assessments[event][-1].interval[1] < _NEGLIGIBLE_SHARE * assessments[None][0].pf

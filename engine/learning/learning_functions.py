@@ -61,7 +61,7 @@ def error_reduction(candidates: Candidates) -> Array:
     shares = error_shares(candidates.weights, candidates.z)
     with_total = candidates.correlation @ shares
     removed = with_total**2 / max(shares @ with_total, 1e-300) + candidates.correlation**2 @ shares
-    return removed * _normal_pdf(candidates.z / _LIMIT_STATE_WIDTH)
+    return removed * candidates.information * _normal_pdf(candidates.z / _LIMIT_STATE_WIDTH)
 
 
 def choose_batch(
@@ -95,9 +95,9 @@ def choose_batch(
     # In units of the first standard deviations, so the diagonal is the share of each variance that is left.
     covariance = joint.correlation.copy()
     for row in range(size, len(covariance)):
-        _condition_on(covariance, row)
+        _condition_on(covariance, row, joint.information[row])
     chosen: list[int] = []
-    eligible = np.isin(np.arange(size), allowed(uncertain.points)) if allowed else True
+    eligible = np.isin(np.arange(size), allowed(uncertain.points)) if allowed else np.ones(size, dtype=bool)
     while len(chosen) < count:
         rows = np.flatnonzero((np.diag(covariance)[:size] > _LEAST_VARIANCE_TO_RUN) & eligible)
         if not len(rows):
@@ -109,13 +109,15 @@ def choose_batch(
             z=joint.scores[rows] / std_left,
             std=joint.deviations[rows] * std_left,
             correlation=np.clip(covariance[np.ix_(rows, rows)] / np.outer(std_left, std_left), -1, 1),
+            information=joint.information[rows],
         )
         chosen.append(int(rows[np.argmax(function(candidates))]))
-        _condition_on(covariance, chosen[-1])
+        _condition_on(covariance, chosen[-1], joint.information[chosen[-1]])
+        eligible[chosen[-1]] = False
     return uncertain.points[chosen]
 
 
-def _condition_on(covariance: Array, row: int) -> None:
-    """Updates a normal ``covariance`` in place, for an exact observation of one of its points."""
+def _condition_on(covariance: Array, row: int, information: float) -> None:
+    """Updates a normal ``covariance`` in place, for a run that removes the share ``information`` at a row."""
     if covariance[row, row] > _LEAST_VARIANCE_TO_CONDITION:
-        covariance -= np.outer(covariance[row], covariance[row] / covariance[row, row])
+        covariance -= information * np.outer(covariance[row], covariance[row] / covariance[row, row])

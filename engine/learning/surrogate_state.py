@@ -1,6 +1,8 @@
 """What a learner makes of its runs: fitted margins, how far to trust them, and where the solver crashes."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +23,16 @@ from limen.engine.learning.crashes import (
 from limen.engine.learning.exploration.geometry import distance_to_nearest
 from limen.engine.learning.history import History
 from limen.engine.learning.known_points import KnownPoints
-from limen.engine.learning.margin import Margin
+from limen.engine.learning.margin import Margin, fails_by_sign
+from limen.engine.learning.noise_detection import NoiseTest
+from limen.engine.learning.postponed_fits import PostponedFits
+from limen.engine.learning.shared_errors import SharedErrors
 from limen.engine.study.study import Study
+from limen.engine.surrogates.classification.fitting import ClassifierFitter
+from limen.engine.surrogates.jumps.candidate import JumpCandidate
+from limen.engine.surrogates.jumps.posterior import TwoSided
+from limen.engine.surrogates.noise import NoiseFitter
+from limen.engine.surrogates.rounding import find_rounding
 from limen.engine.surrogates.scaling import Scaled
 from limen.engine.surrogates.scorer import serial_libraries
 
@@ -42,6 +52,7 @@ class SurrogateState:
     Attributes:
         far_crashes: The crashes (n, d) that are too far out to matter, in the solver's standard space.
         crash_region: A classifier that is negative where the solver crashes, once it does so in a region.
+        noise_test: Tells noise from a poor fit.
     """
 
     def __init__(
@@ -50,30 +61,46 @@ class SurrogateState:
         self._study, self._components, self._history, self._rng = study, components, history, rng
         self._calibration = Calibration()
         self._margin: Margin | None = None
-        self._stale = True
+        self._stale, self._postponed = True, PostponedFits()
+        self._crash_fitter: ClassifierFitter | None = None
         self._persistent_crashes = 0
         self._retests: Array = np.empty((0, study.solver_inputs.dimension))
         self.far_crashes: Array = np.empty((0, study.solver_inputs.dimension))
         self.crash_region: Scaled | None = None
+        self.noise_test = NoiseTest(study, history)
+        rough = study.outputs if components.rough else ()
+        self._jumps = {o: JumpCandidate(study.solver_inputs, o, fails_by_sign(study, o)) for o in rough}
+        self._noise = {o: NoiseFitter(study.solver_inputs) for o in rough}
 
     def update(self, new: Runs) -> None:
         """Notes that the history has grown, and tests the last fit on the ``new`` trusted runs."""
         self._stale = True
         if self._margin is not None and len(new) and self._components.calibrated:
             with serial_libraries():
-                self._calibration.observe(self._margin.posteriors, self._physical_points(new), new)
+                margin = self._margin
+                self._calibration.observe(margin.posteriors, self._physical_points(new), new, margin.noise)
 
     def margin(self) -> Margin:
         """The system's margin, fitted to all the good runs so far. A refit also sorts the crashes anew."""
         if self._stale or self._margin is None:
             if self._margin is None and self._components.calibrated:
                 self._replay_calibration()
-            margin = Margin.of(self._study, self._fit(self._history.good))
+            margin = self._fit(self._history.good)
             self._margin = replace(margin, inflation=self._inflation(), known=self._known_points())
             self._stale = False
             if len(self._history.crashed):
                 self._sort_crashes(self._margin)
         return self._margin
+
+    def postpone(self, outputs: Collection[str]) -> None:
+        """Lets these outputs keep their fits for some more runs, unless one contradicts them."""
+        self._postponed.idle = outputs
+
+    def catch_up(self) -> bool:
+        """Has the next margin fit every output to all the runs. Returns whether the last one did not."""
+        self._postponed.idle = ()
+        self._stale |= self._postponed.behind
+        return self._postponed.behind
 
     def crash_case_margins(self, event: str | None) -> list[Margin]:
         """The margin of the system (None) or of one limit state, in each of its ``crash_cases``."""
@@ -87,7 +114,22 @@ class SurrogateState:
         return self._retests[distance_to_nearest(self._retests, pending) > _RETEST_IS_PENDING]
 
     def warnings(self) -> tuple[str, ...]:
-        """What the result should say of the crashes."""
+        """What the result should say of the outputs' jumps and noise, and of the crashes."""
+        study, posteriors = self._study, self.margin().posteriors
+        jumping = [name for name, posterior in posteriors.items() if isinstance(posterior, TwoSided)]
+        offered = {
+            "the cheaper fidelities": len(study.fidelities) > 1,
+            "the gradients": study.top.derivatives,
+        }
+        unused = tuple(
+            f"The output {name!r} jumps, and its model on the two sides does not use {what}."
+            for name in jumping
+            for what, has in offered.items()
+            if has
+        )
+        return (*unused, *self.noise_test.warnings(), *self._crash_warnings())
+
+    def _crash_warnings(self) -> tuple[str, ...]:
         if self.crash_region is not None:
             policy = self._study.solver_failure
             return (
@@ -109,13 +151,38 @@ class SurrogateState:
     def _known_points(self) -> KnownPoints | None:
         """The trusted runs, if samples can fall on them."""
         inputs, runs = self._study.solver_inputs, self._history.trusted
-        if not inputs.only_discrete or not len(runs):
+        if not inputs.only_discrete or not len(runs) or self._history.stochastic:
             return None
         outputs = {name: runs.output(name) for name in self._study.outputs}
         return KnownPoints(runs.requested_points(inputs.names), outputs)
 
-    def _fit(self, runs: Runs) -> dict[str, FullPosterior]:
-        return {name: surrogate.fit(runs) for name, surrogate in self._components.surrogates.items()}
+    def _fit(self, runs: Runs) -> Margin:
+        """The margin given good ``runs``, with the jumps and the noise that they show."""
+        trusted = runs.take(self._components.allocation.trusted(runs))
+        x, posteriors, noise = self._physical_points(trusted), dict[str, FullPosterior](), {}
+        rounding = {name: found for name in self._jumps if (found := find_rounding(trusted.output(name)))}
+        kept = self._postponed.kept(self._margin, x, trusted)
+        for name, surrogate in self._components.surrogates.items():
+            if name in kept:
+                posteriors[name] = kept[name]
+                continue
+            if name not in self._jumps:
+                posteriors[name] = surrogate.fit(runs)
+                continue
+            if self.noise_test.is_noisy(name) or name in rounding:
+                self._components.presume_noise(name)
+            y, failed = trusted.output(name), self._history.failed_by(name)
+            failed = failed if failed is not None and len(failed) == len(y) else None
+            posteriors[name] = self._jumps[name].fit(x, y, partial(surrogate.fit, runs), failed)
+            if (residuals := self.noise_test.noise_in(name, posteriors[name], trusted)) is not None and (
+                fitted := self._noise[name].fit(x, residuals)
+            ):
+                noise[name] = fitted
+        shared = SharedErrors.of(posteriors, trusted) if self._components.calibrated else None
+        rounding = {
+            o: r for o, r in rounding.items() if o not in noise and not isinstance(posteriors[o], TwoSided)
+        }
+        return replace(Margin.of(self._study, posteriors), noise=noise, rounding=rounding, shared=shared)
 
     def _inflation(self) -> float:
         if not self._components.calibrated:
@@ -138,7 +205,8 @@ class SurrogateState:
         for group in np.array_split(replayed, fits):
             held_out = np.isin(np.arange(len(good)), replayed[replayed >= group[0]])
             tested = good.take(group)
-            self._calibration.observe(self._fit(good.take(~held_out)), self._physical_points(tested), tested)
+            before = self._fit(good.take(~held_out))
+            self._calibration.observe(before.posteriors, self._physical_points(tested), tested, before.noise)
 
     def _sort_crashes(self, margin: Margin) -> None:
         """Finds the far crashes, the retests and the crash region.
@@ -166,4 +234,5 @@ class SurrogateState:
         self._persistent_crashes = len(crashes.persistent)
         self.crash_region = None
         if len(crashes.persistent):
-            self.crash_region = fit_crash_region(inputs, good, crashes.persistent)
+            self._crash_fitter = self._crash_fitter or ClassifierFitter(inputs)
+            self.crash_region = fit_crash_region(inputs, good, crashes.persistent, self._crash_fitter)

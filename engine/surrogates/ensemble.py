@@ -150,6 +150,12 @@ class Ensemble:
         self._count = 0
         self.log_evidence = -np.inf
         """Of the best model at the last fit."""
+        self._noisy = False
+
+    def presume_noise(self) -> None:
+        """Has every model expect noise from now on. Else they would long take it for fine detail."""
+        if not self._noisy:
+            self._noisy, self._last = True, None
 
     def fit(self, runs: Runs) -> FullPosterior:
         return self.fit_values(runs.points(self._names), runs.output(self._output))
@@ -163,6 +169,8 @@ class Ensemble:
         fitted, evidence = [], []
         for candidate in self.candidates:
             if (refit_all or len(y) >= candidate.refit_at) and (warp := candidate.make_warp(y)) is not None:
+                if self._noisy:
+                    candidate.fitter.presume_noise()
                 log_slope = warp.log_slope(y)
                 warped_noise = None if noise is None else noise * np.exp(log_slope)
                 model = candidate.fitter.fit(candidate.scaling(x), warp.forward(y), warped_noise)

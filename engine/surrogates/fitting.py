@@ -42,6 +42,12 @@ class KrigingFitter:
         """Of the hyperparameters, up to a constant."""
         self._best: Hyperparameters | None = None
         self._searched_at = self._restarted_at = self._count = 0
+        self._noisy = False
+
+    def presume_noise(self) -> None:
+        """Starts afresh, with a prior that expects noise. It has no effect the second time."""
+        if not self._noisy:
+            self._noisy, self._best = True, None
 
     def fit(self, x: Array, y: Array, noise: Array | None = None) -> Kriging:
         """The posterior given ``x`` (n, d) of order one, ``y`` (n,) and its known standard deviations."""
@@ -64,7 +70,7 @@ class KrigingFitter:
         centre, spread = standardise(y)
         trend, x = basis(supported(self.trend, x), x), covariance_inputs(self.trend, x)
         data = (trend, (y - centre) / spread, None if noise is None else noise[rows] / spread)
-        likelihood = Likelihood(self.kernel, x, self.polynomial)
+        likelihood = Likelihood(self.kernel, x, self.polynomial, noisy=self._noisy)
         found = (
             []
             if self._best is None

@@ -1,20 +1,17 @@
 """Any exact GPyTorch model as a surrogate."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import gpytorch
 import numpy as np
 import torch
-from linear_operator.utils.errors import NanError, NotPSDError
-from linear_operator.utils.warnings import NumericalWarning
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.errors import InputError
 from limen.engine.core.surrogate import TrainingData
+from limen.engine.surrogates.gpytorch_fitting import exact_computations, maximise_likelihood
 from limen.engine.surrogates.kriging import standardise
 
 _LEAST_NOISE = 1e-6
@@ -57,13 +54,13 @@ class GPyTorchSurrogate:
         """The posterior given ``data``. It does not depend on earlier fits, so a resume finds it again."""
         centre, spread = standardise(data.y)
         x, y = torch.from_numpy(data.standardise(data.x)), torch.from_numpy((data.y - centre) / spread)
-        with _exact(), torch.random.fork_rng(devices=[]):
+        with exact_computations(), torch.random.fork_rng(devices=[]):
             torch.manual_seed(data.seed % 2**63)
             model = self._model(x, y, self._likelihood()).double()
             if not isinstance(model, gpytorch.models.ExactGP):
                 raise InputError(f"GPyTorchSurrogate needs an ExactGP, but got a {type(model).__name__}.")
             if self._iterations and any(parameter.requires_grad for parameter in model.parameters()):
-                _maximise_likelihood(model, x, y, self._iterations)
+                maximise_likelihood(model, self._iterations)
         return GPyTorchPosterior(model.eval(), data, centre, spread)
 
 
@@ -79,7 +76,7 @@ class GPyTorchPosterior:
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The mean (m,) and standard deviation (m,) at points (m, d)."""
         mean, variance = np.empty(len(x)), np.empty(len(x))
-        with _exact(), torch.no_grad():
+        with exact_computations(), torch.no_grad():
             for rows in (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)):
                 latent = self.model(torch.from_numpy(self.data.standardise(x[rows])))
                 mean[rows], variance[rows] = latent.mean.numpy(), latent.variance.numpy()
@@ -87,7 +84,7 @@ class GPyTorchPosterior:
 
     def covariance(self, x: Array) -> Array:
         """The covariance (m, m) among points (m, d)."""
-        with _exact(), torch.no_grad():
+        with exact_computations(), torch.no_grad():
             latent = self.model(torch.from_numpy(self.data.standardise(x)))
             return self.spread**2 * latent.covariance_matrix.numpy()
 
@@ -97,44 +94,3 @@ def _small_noise() -> Any:
     likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=constraint).double()
     likelihood.noise = _FIRST_NOISE
     return likelihood
-
-
-@contextmanager
-def _exact() -> Iterator[None]:
-    """Cholesky factors at any size, where GPyTorch would turn to random approximations."""
-    settings = gpytorch.settings
-    with (
-        settings.fast_computations(covar_root_decomposition=False, log_prob=False, solves=False),
-        settings.max_eager_kernel_size(0),
-        settings.debug(False),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore", NumericalWarning)  # Of jitter, and of a variance rounded up to zero.
-        yield
-
-
-def _maximise_likelihood(model: Any, x: torch.Tensor, y: torch.Tensor, iterations: int) -> None:
-    """Leaves the model at the best hyperparameters seen, even if the search then steps out of bounds."""
-    evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model.train())
-    optimiser = torch.optim.LBFGS(model.parameters(), max_iter=iterations, line_search_fn="strong_wolfe")
-    least, best = np.inf, _parameters(model)
-
-    def loss() -> torch.Tensor:
-        nonlocal least, best
-        optimiser.zero_grad()
-        value: torch.Tensor = -evidence(model(x), y)
-        if value.item() < least:
-            least, best = value.item(), _parameters(model)
-        value.backward()
-        return value
-
-    try:
-        optimiser.step(loss)
-    except (NanError, NotPSDError, ValueError):  # The last is for a step outside a prior's support.
-        if least == np.inf:
-            raise
-    model.load_state_dict(best)
-
-
-def _parameters(model: Any) -> dict[str, torch.Tensor]:
-    return {name: value.detach().clone() for name, value in model.state_dict().items()}

@@ -31,6 +31,8 @@ NUGGET_MEAN = math.log(_LEAST_NUGGET)
 """Also the lower bound: a solver is presumed to be free of noise."""
 NUGGET_DEVIATION = 6.0
 """Wide, so that samples that do show noise can raise the nugget by many decades."""
+_NOISY_NUGGET, _NOISY_DEVIATION = 0.02, 3.0
+"""The prior's centre and deviation instead, for a solver that is known to be noisy."""
 
 
 @dataclass(frozen=True)
@@ -45,22 +47,28 @@ class LikelihoodMaximum:
 class Likelihood:
     """The log posterior of θ = (ln lengths, ln weights, ln nugget), for standardised samples.
 
-    ``linked`` (n, n) is 0 for two samples of independent processes, and 1 for two of the same.
+    ``linked`` (n, n) is 0 for two samples of independent processes, and 1 for two of the same. A ``noisy``
+    output is presumed to have a nugget.
     """
 
-    def __init__(self, kernel: Kernel, x: Array, polynomial: bool, linked: Array | None = None) -> None:
-        dimension, self._linked = x.shape[1], linked
+    def __init__(
+        self, kernel: Kernel, x: Array, polynomial: bool, linked: Array | None = None, noisy: bool = False
+    ) -> None:
+        dimension, self._linked, self._noisy = x.shape[1], linked, noisy
         self._kernel, self._dimension, self._prior = kernel, dimension, SamplePrior(kernel, x)
         self._terms = 1 + POLYNOMIAL_TERMS if polynomial else 1
         self._level = LENGTH_MEAN + math.log(dimension) / 2
-        self._means = np.r_[_WEIGHT_MEANS[: self._terms], NUGGET_MEAN]
+        self._means = np.r_[_WEIGHT_MEANS[: self._terms], math.log(_NOISY_NUGGET) if noisy else NUGGET_MEAN]
         self._deviations = np.r_[
-            [LENGTH_SCATTER] * dimension, _WEIGHT_DEVIATIONS[: self._terms], NUGGET_DEVIATION
+            [LENGTH_SCATTER] * dimension,
+            _WEIGHT_DEVIATIONS[: self._terms],
+            _NOISY_DEVIATION if noisy else NUGGET_DEVIATION,
         ]
 
     def start(self, length_factor: float = 1.0, nugget: float = 1e-10) -> Hyperparameters:
         """The priors' centre, with its lengths scaled."""
         lengths = np.full(self._dimension, math.exp(self._level) * length_factor)
+        nugget = _NOISY_NUGGET if self._noisy else nugget
         return Hyperparameters(self._kernel, lengths, np.exp(_WEIGHT_MEANS[: self._terms]), nugget)
 
     def maximise(

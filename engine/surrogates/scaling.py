@@ -85,6 +85,26 @@ class ScoreScaling:
 
 
 @dataclass(frozen=True)
+class OverScores:
+    """A ``function`` of scaled points, offered over physical ones."""
+
+    scaling: Scaling
+    function: Callable[[Array], Array]
+
+    def __call__(self, x: Array) -> Array:
+        return self.function(self.scaling(x))
+
+
+def information(posterior: FullPosterior, x: Array) -> Array:
+    """The share (m,) of the variance at each point (m, d) that a run there would remove.
+
+    It is 1, unless the posterior has a method ``information``, as where a run gives a label or is noisy.
+    """
+    own = getattr(posterior, "information", None)
+    return np.ones(len(x)) if own is None else own(x)
+
+
+@dataclass(frozen=True)
 class Scaled:
     """A posterior over scaled inputs, offered over physical ones."""
 
@@ -105,3 +125,6 @@ class Scaled:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self.inner.leave_one_out()
+
+    def information(self, x: Array) -> Array:
+        return information(self.inner, self.scaling(x))

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from limen.engine.core.arrays import Array
+
 
 def scores(observed: ArrayLike, predicted: ArrayLike) -> dict[str, float | None]:
     """R², mean relative error and root mean square error of `predicted` (n,) against `observed` (n,).
@@ -26,3 +28,9 @@ def scores(observed: ArrayLike, predicted: ArrayLike) -> dict[str, float | None]
         "relative_error": float(np.mean(np.abs(errors[nonzero] / y[nonzero]))) if nonzero.any() else None,
         "rmse": unit * mean_square**0.5,
     }
+
+
+def leave_one_out_losses(y: Array, mean: Array, std: Array, least_std: float = 1e-300) -> Array:
+    """Minus the log density (n,) of each of ``y``, up to a constant, with the heavy tails of Student's t₃."""
+    std = np.maximum(std, max(least_std, 1e-300))
+    return np.log(std) + 2 * np.log1p(np.minimum(np.abs(y - mean) / std, 1e100) ** 2 / 3)

@@ -6,6 +6,7 @@ the runs made so far, so a resumed study repeats none.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,6 +18,7 @@ from limen.engine.learning.assessment import Assessment
 from limen.engine.learning.exploration.axis_cover import axis_cover_points, axis_group_size
 from limen.engine.learning.exploration.geometry import VisitedPoints, reach_of, unit_vectors
 from limen.engine.learning.exploration.half_space_cover import HalfSpaceCover
+from limen.engine.learning.exploration.life_reach import LifeReach
 from limen.engine.learning.exploration.limit_state_verification import modes_to_verify, verification_points
 from limen.engine.learning.exploration.scenario_cover import ScenarioCover
 from limen.engine.learning.exploration.unexplained_failures import search_from_unexplained_failures
@@ -68,6 +70,7 @@ class HiddenModeSearch:
             return ndtr(margin.scores(study.from_solver_space(points)))
 
         pf = assessment.pf if assessment.failure_predicted else 0.0
+        life = LifeReach.of(study, pf)
         if isinstance(inputs := study.solver_inputs, PartialInputs) and inputs.discrete:
             known = assessment.modes or Mixture.standard(margin.inputs.dimension)
             centre = known.centres[np.argmax(known.shares), inputs.kept]
@@ -77,12 +80,16 @@ class HiddenModeSearch:
         cover = HalfSpaceCover(assessment.pf, safe, probability_safe, study.solver_inputs.factor, self.seed)
         # In two dimensions the axis cover takes in every direction, and leaves no failure unexplained.
         if assessment.failure_predicted and dimension > 2:
-            points = cover(visited, count, self._least_share(dimension, thorough=False))
+            share = self._least_share(dimension, thorough=False)
+            points = life.within(partial(cover, count=count, least_share=share), visited)
             if len(points):
                 return points
 
         group_size = axis_group_size(dimension, self.explained)
-        points = axis_cover_points(pf, safe, visited, count=count, group_size=group_size, seed=self.seed)
+        on_axes = partial(axis_cover_points, count=count, group_size=group_size, seed=self.seed)
+        points = life.within(partial(on_axes, pf, safe), visited)
+        if life.limits is not None and not len(points):
+            points = on_axes(life.pf, safe, visited)
         if len(points) >= count or not (settled and assessment.failure_predicted):
             return points
         modes = assessment.modes or Mixture.standard(margin.inputs.dimension)
@@ -99,7 +106,8 @@ class HiddenModeSearch:
             gap = _THOROUGH_UNEXPLAINED_GAP if thorough else _UNEXPLAINED_GAP
             points = search_from_unexplained_failures(visited, centres, reach_of(assessment.pf), gap)
         if thorough and not len(points):
-            return cover(visited, count, self._least_share(dimension, thorough=True))
+            share = self._least_share(dimension, thorough=True)
+            return life.within(partial(cover, count=count, least_share=share), visited)
         return points
 
     def _least_share(self, dimension: int, *, thorough: bool) -> float:

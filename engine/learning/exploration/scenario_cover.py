@@ -16,6 +16,7 @@ from limen.engine.inputs.discrete import Discrete
 from limen.engine.inputs.partial import PartialInputs
 from limen.engine.learning.exploration.axis_cover import axis_cover_points, axis_group_size
 from limen.engine.learning.exploration.geometry import PointFunction, VisitedPoints, reach_of
+from limen.engine.study.life import Clock
 
 _MOST_COMBINATIONS = 64
 """So many of the likeliest combinations get a run each. That takes in all those of six defects."""
@@ -61,7 +62,9 @@ class ScenarioCover:
                     break
         if points or len(variables) == self.inputs.dimension:
             return np.reshape(points, (-1, self.inputs.dimension))
-        for levels in variables:
+        for name, levels in zip(self.inputs.discrete, variables, strict=True):
+            if isinstance(self.inputs.whole.marginals[name], Clock):
+                continue  # Its periods are no scenarios, and the other covers span them as one more axis.
             for level in levels if len(levels) <= _FEW_VALUES else (levels[0], levels[-1]):
                 if len(found := self._axis_cover(visited, level, count)):
                     return found

@@ -16,12 +16,15 @@ class WithPrediction:
     inputs: Scaling
     centre: float = 0.0
     spread: float | None = None
+    floor: float | None = None
+    """If given, the last column is first taken as the logarithm of its ratio to this, which is at least 1."""
 
     def __call__(self, x: Array) -> Array:
         scaled = self.inputs(x[:, :-1])
         if self.spread is None:
             return scaled
-        return np.column_stack([scaled, (x[:, -1] - self.centre) / self.spread])
+        carried = x[:, -1] if self.floor is None else np.log(np.maximum(x[:, -1] / self.floor, 1))
+        return np.column_stack([scaled, (carried - self.centre) / self.spread])
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,17 @@ from limen.engine.surrogates.co_kriging.level import Level, WithPrediction
 from limen.engine.surrogates.co_kriging.many_runs import MOST_IN_FULL, ManyRunsKriging, part_of
 from limen.engine.surrogates.ensemble import CandidateModel, Ensemble, ModelAverage, candidates
 from limen.engine.surrogates.kriging import Kriging, standardise
-from limen.engine.surrogates.scaling import LinearScaling, Scaled, Scaling
-from limen.engine.surrogates.warps import Identity
+from limen.engine.surrogates.piecewise.weighting import PiecewiseCandidate
+from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
+from limen.engine.surrogates.warps import Identity, logarithm
+from limen.engine.surrogates.widening import SubspaceSearch, subspace_candidates
 
 _LEAST_RUNS = 3
 """For a cheap level to count. A level needs more than this to fit a constant, ρ and a variance."""
 _LEAST_LINEAR_SHARE = 0.5
 """A plane stands in for the level below only where it explains most of that level's variance."""
+_FLOOR_SHARE = 0.1
+"""Of the smallest cheap value at a run. A prediction below it counts as this, so that it has a logarithm."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,11 @@ class _LevelFitter:
     """Models that regress on the level below compete with some that ignore it, so a misleading one fades.
 
     One more takes only its best plane, since a cheap model may have the gradient right and the curvature
-    wrong.
+    wrong. A fitter that ``widens`` also has the richer models of a single fidelity, and a regression of the
+    logarithms, for a cheap model that errs by a factor.
     """
 
-    def __init__(self, inputs: Inputs, name: str, signed: bool) -> None:
+    def __init__(self, inputs: Inputs, name: str, signed: bool, widens: bool) -> None:
         self._name, self._scaling = name, LinearScaling(inputs)
         self._independent = candidates(inputs, signed)
         for candidate in self._independent:
@@ -52,6 +57,12 @@ class _LevelFitter:
         half = np.random.default_rng(0).standard_normal((50 + 2 * inputs.dimension, inputs.dimension))
         self._typical = inputs.to_physical(np.vstack([half, -half]))
         self._ensemble = Ensemble(inputs, name, signed)
+        self._search = SubspaceSearch(inputs) if widens else None
+        self._on_subspace: list[CandidateModel] = []
+        self._piecewise = PiecewiseCandidate(inputs, signed)
+        self._log_scaling = LogScaling(inputs)
+        self._by_factor = [CandidateModel(self._scaling, logarithm, "matern52", "carried")] if widens else []
+        self._signed = signed
         self._level: Level | None = None
         self._fitted_on: tuple[int, Level | None] = (0, None)
 
@@ -59,6 +70,9 @@ class _LevelFitter:
         candidate.scaling = WithPrediction(candidate.scaling)
         self._independent.append(candidate)
         self._level = None
+
+    def presume_noise(self) -> None:
+        self._ensemble.presume_noise()
 
     def fit(self, x: Array, y: Array, below: Level | None) -> Level:
         if self._level is not None and self._fitted_on[0] == len(y) and self._fitted_on[1] is below:
@@ -68,16 +82,20 @@ class _LevelFitter:
         for candidate in self._autoregressive:
             candidate.scaling = WithPrediction(self._scaling, centre, spread)
         can_regress = len(y) > _LEAST_RUNS and np.ptp(carried) > 1e-6 * spread
-        self._ensemble.candidates = self._independent + (self._autoregressive if can_regress else [])
-        if below is not None and can_regress and self._linearise(below, x):
-            self._ensemble.candidates.append(self._linearised)
+        if self._search is not None and self._level is not None and self._search.is_due(len(y)):
+            self._on_subspace = subspace_candidates(WithPrediction(self._search.update(self._level, x)))
+        self._ensemble.candidates = self._independent + self._on_subspace
+        if below is not None and can_regress:
+            self._ensemble.candidates += self._autoregressive + self._in_logarithms(carried)
+            if self._linearise(below, x):
+                self._ensemble.candidates.append(self._linearised)
         extended, rows = np.column_stack([x, carried]), part_of(y)
         blend = self._ensemble.fit_values(extended[rows], y[rows])
         if len(y) > MOST_IN_FULL:
             blend = _best_on_all_runs(blend, extended, y)
-        # The derivative along the carried column is ρ, whatever the point.
+        # The derivative along the carried column is ρ, and it is nearly the same at every point.
         pair = np.column_stack([x[[0, 0]], [centre, centre + spread]])
-        rho = np.array([np.diff(member.posterior.mean(pair))[0] / spread for member in blend.members])
+        rho = np.array([np.diff(m.warp.inverse(m.posterior.mean(pair)))[0] / spread for m in blend.members])
         weights = np.array([member.weight for member in blend.members])
         regressing = np.abs(rho) > 1e-6 * standardise(y)[1] / spread
         using = regressing | [
@@ -87,8 +105,29 @@ class _LevelFitter:
         if using.any():
             gain = float(np.sqrt(weights[regressing] @ rho[regressing] ** 2))
             level = replace(level, below=below, gain=gain, reliance=float(weights[using].sum()))
+        elif self._search is not None and self._search.has_enough(len(y)) and len(y) <= MOST_IN_FULL:
+            level = replace(level, step=self._with_piecewise(blend, x, y))
         self._level, self._fitted_on = level, (len(y), below)
         return level
+
+    def _in_logarithms(self, carried: Array) -> list[CandidateModel]:
+        """The regression of the logarithms, if the predictions (n,) from below all have one sign."""
+        if self._signed or logarithm(carried) is None:
+            return []
+        floor = _FLOOR_SHARE * carried[np.argmin(np.abs(carried))]
+        for candidate in self._by_factor:
+            scale = standardise(np.log(carried / floor))
+            candidate.scaling = WithPrediction(self._log_scaling, *scale, floor=floor)
+        return self._by_factor
+
+    def _with_piecewise(self, blend: ModelAverage, x: Array, y: Array) -> ModelAverage:
+        """``blend``, which ignores the level below, with the piecewise model if that wins."""
+        joined = self._piecewise.join(blend, self._ensemble.log_evidence, x, y)
+        if joined is blend:
+            return blend
+        piecewise, *smooth = joined.members
+        extended = replace(piecewise, posterior=Scaled(piecewise.posterior, WithPrediction(np.asarray)))
+        return ModelAverage([extended, *smooth])
 
     def _linearise(self, below: Level, x: Array) -> bool:
         """Whether a plane holds most of the level's variation, and varies over the samples ``x``."""
@@ -117,19 +156,26 @@ class CoKriging:
         output: The output's name.
         levels: The fidelities' names, cheapest first.
         signed: Whether the output must stay free to change sign.
+        widens: Whether each level may take the richer models that ``auto`` has.
 
     Attributes:
         latest: The top level of the last fit.
     """
 
-    def __init__(self, inputs: Inputs, output: str, levels: Sequence[str], signed: bool = True) -> None:
+    def __init__(
+        self, inputs: Inputs, output: str, levels: Sequence[str], signed: bool = True, widens: bool = False
+    ) -> None:
         self._names, self._output = inputs.names, output
-        self._fitters = {name: _LevelFitter(inputs, name, signed) for name in levels}
+        self._fitters = {name: _LevelFitter(inputs, name, signed, widens) for name in levels}
         self.latest: Level | None = None
 
     def offer(self, level: str, candidate: CandidateModel) -> None:
         """Another model of one level, to compete with its own."""
         self._fitters[level].offer(candidate)
+
+    def presume_noise(self) -> None:
+        """Has the top level's models expect noise from now on."""
+        list(self._fitters.values())[-1].presume_noise()
 
     def fit(self, runs: Runs) -> Level:
         level, top = None, list(self._fitters)[-1]

@@ -13,6 +13,7 @@ from limen.engine.surrogates.ensemble import LEAST_WEIGHT, MOST_TEMPERING, Ensem
 from limen.engine.surrogates.gradients.fitting import GradientFitter, thinned
 from limen.engine.surrogates.gradients.prior import Observations
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
+from limen.engine.surrogates.validation import leave_one_out_losses
 from limen.engine.surrogates.warps import Identity, WarpMaker, logarithm
 
 _MOST_DERIVATIVES = 800
@@ -55,20 +56,27 @@ class GradientEnsemble:
         """Whether the derivatives did more good than harm when that was last tested."""
 
     def fit(self, runs: Runs) -> FullPosterior:
+        x, y = runs.points(self._names), runs.output(self._output)
+        return self.fit_values(x, y, gradients(runs, self._output, self._names))
+
+    def fit_values(self, x: Array, y: Array, derivatives: Array) -> FullPosterior:
         """The gradient-enhanced average, or that of the values alone if it does better by leave-one-out.
 
-        The two are first compared once the values alone can fix a plane.
+        The two are first compared once the values ``y`` (n,) can fix a plane. The physical points ``x`` and
+        the ``derivatives`` are (n, d), with NaN for a missing one.
         """
-        x, y = runs.points(self._names), runs.output(self._output)
-        derivatives, due = gradients(runs, self._output, self._names), len(y) >= self._compare_at
+        due = len(y) >= self._compare_at
         if np.isnan(derivatives).all() or not (self.helps or due):
-            return self._plain.fit(runs)
+            return self._plain.fit_values(x, y)
         enhanced = self._enhanced(x, y, derivatives)
         if not due:
             return enhanced
-        plain = self._plain.fit(runs)
+        plain = self._plain.fit_values(x, y)
         self._compare_at = _GROWTH * len(y)
-        self.helps = _leave_one_out_loss(enhanced, y) <= _leave_one_out_loss(plain, y)
+        with_gradients, without = (
+            leave_one_out_losses(y, *p.leave_one_out()).sum() for p in (enhanced, plain)
+        )
+        self.helps = bool(with_gradients <= without)
         return enhanced if self.helps else plain
 
     def _enhanced(self, x: Array, y: Array, derivatives: Array) -> ModelAverage:
@@ -98,12 +106,3 @@ class GradientEnsemble:
         weights = np.exp(-MOST_TEMPERING * gaps)
         kept = np.flatnonzero(weights >= LEAST_WEIGHT)
         return ModelAverage([Member(weights[i] / weights[kept].sum(), *members[i]) for i in kept])
-
-
-def _leave_one_out_loss(posterior: FullPosterior, y: Array) -> float:
-    """Minus the mean log density of each sample given the others, with heavy tails."""
-    mean, deviation = posterior.leave_one_out()
-    deviation = np.maximum(deviation, 1e-300)
-    return float(
-        np.mean(np.log(deviation) + 2 * np.log1p(np.minimum(np.abs(y - mean) / deviation, 1e100) ** 2 / 3))
-    )

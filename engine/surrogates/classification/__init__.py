@@ -1,0 +1,1 @@
+"""Gaussian-process classification: the boundary between two kinds of run."""

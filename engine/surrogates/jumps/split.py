@@ -1,0 +1,77 @@
+"""Guesses at which side of a jump each run lies on."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from limen.engine.core.arrays import Array
+from limen.engine.surrogates.kriging import standardise
+
+_STEEPEST_PAIRS = 4
+"""Each gives two starts. Learning crowds a jump that matters, so its pairs are soon the steepest."""
+_ROUNDS = 8
+"""Of the alternation between the fit and the labels."""
+_LEAST_STEP = 5.0
+"""In root mean square residuals. Cutting a smooth residual at its middle gives a step of about three."""
+_LEAST_TIES = 3
+"""So many runs with the very same value suggest a flat side."""
+_RIDGE = 1e-3
+"""Keeps the fit defined with fewer runs than terms."""
+
+
+def guessed_sides(x: Array, y: Array) -> list[Array]:
+    """Masks (n,) that may each be one side, given points ``x`` (n, d) of order one and outputs ``y`` (n,).
+
+    They are the runs that share the commonest value, those above a gap that is most of the outputs' usual
+    range, and those above a step in a quadratic.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) < 2:
+        return []
+    found = [y == values[counts.argmax()]] if counts.max() >= _LEAST_TIES else []
+    gaps = np.diff(values)
+    above = y > values[gaps.argmax()]
+    if gaps.max() > 2 * min(np.std(y[above]), np.std(y[~above])) and gaps.max() > 0.2 * np.ptp(y):
+        found.append(above)
+    centre, spread = standardise(y)
+    if (stepped := _step_in_quadratic(x, (y - centre) / spread)) is not None:
+        found.append(stepped)
+    distinct = {(labels ^ labels[0]).tobytes(): labels for labels in found}
+    return list(distinct.values())
+
+
+def _step_in_quadratic(x: Array, y: Array) -> Array | None:
+    """The runs above the clearest step, from starts that part the steepest pairs of runs; or None."""
+    terms = np.column_stack([np.ones(len(x)), x, x**2])
+    if len(y) < 2 * terms.shape[1]:
+        return None
+    residual_of = np.eye(len(y)) - terms @ np.linalg.solve(
+        terms.T @ terms + _RIDGE * np.eye(terms.shape[1]), terms.T
+    )
+    residuals, distances = residual_of @ y, cdist(x, x) + np.diag(np.full(len(x), np.inf))
+    nearest = distances.argmin(axis=1)
+    steepness = (residuals - residuals[nearest]) / np.sqrt(distances.min(axis=1) + 1e-9)
+    best, clearest = None, _LEAST_STEP
+    for high in np.argsort(-steepness)[:_STEEPEST_PAIRS]:
+        low = nearest[high]
+        for values in (y, residuals):
+            labels, clearness = _alternate(residual_of, residuals, values > (values[high] + values[low]) / 2)
+            if clearness > clearest:
+                best, clearest = labels, clearness
+    return best
+
+
+def _alternate(residual_of: Array, residuals: Array, labels: Array) -> tuple[Array, float]:
+    """The labels that least squares settles on, and their step in root mean square residuals."""
+    clearness = 0.0
+    for _ in range(_ROUNDS):
+        unexplained = residual_of @ labels
+        if (size := unexplained @ unexplained) < 1e-3:
+            return labels, 0.0
+        step = unexplained @ residuals / size
+        left = residuals - step * unexplained
+        clearness = float(abs(step) / max(np.std(left), 1e-12))
+        moved = left / (step or 1.0) + labels > 0.5
+        if np.array_equal(moved, labels):
+            break
+        labels = moved
+    return labels, clearness
