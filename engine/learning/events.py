@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.method import Outcome
@@ -15,7 +14,7 @@ from limen.engine.learning.assessment import Assessment
 from limen.engine.learning.common_sample import common_probabilities
 from limen.engine.learning.convergence import combined_estimate
 from limen.engine.learning.lasting_condition import CHANGING_CONDITION, changes_with_time
-from limen.engine.learning.life_table import life_rows, life_table
+from limen.engine.learning.life_table import life_rows, life_table, target_crossings
 from limen.engine.learning.periods import Periods
 from limen.engine.learning.postponed_fits import idle_outputs
 from limen.engine.study.limit_states import GIVEN
@@ -129,11 +128,8 @@ class Events:
         if table is None:
             return replace(found, warnings=(*found.warnings, _NO_TABLE))
         if (target := self._study.target_beta) is not None:
-            short = zip(("pf", "cumulative"), table[..., 0] > ndtr(-target), strict=True)
-            crossed = {key: int(np.argmax(row)) + 1 if row.any() else None for key, row in short}
-            found = replace(
-                found, estimate=replace(whole, details={**whole.details, "target_crossed": crossed})
-            )
+            details = {**whole.details, "target_crossed": target_crossings(table, target)}
+            found = replace(found, estimate=replace(whole, details=details))
         return replace(found, life=life_rows(table))
 
 

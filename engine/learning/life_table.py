@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
@@ -75,11 +76,15 @@ def life_table(
     if high < whole.interval[0] or low > whole.interval[1]:
         return None
     if total > 0:
-        # The two differ by their sampling errors, and the learner's has the larger sample.
-        table[..., 0] *= whole.pf / total
+        # The two differ by their sampling errors, and the learner's has the larger sample. The cumulative
+        # curve starts at the first period's own probability, and bends towards that end as it rises.
+        first = table[1, 0, 0]
+        risen = (table[1, :, 0] - first) / (total - first) if total > first else np.ones(periods.count)
+        table[1] *= (1 + risen * (whole.pf / total - 1))[:, None]
     table[1, -1] = whole.pf, *whole.interval
-    table[1, :, 2] = np.minimum(table[1, :, 2], whole.interval[1])
+    table[..., 2] = np.minimum(table[..., 2], whole.interval[1])
     table[..., 0] = np.minimum(table[..., 0], whole.pf)
+    table[1, :, 0] = np.maximum.accumulate(table[..., 0].max(axis=0))
     table[..., 1], table[..., 2] = table[..., :2].min(axis=-1), table[..., ::2].max(axis=-1)
     return np.clip(table, 0, 1)
 
@@ -90,6 +95,18 @@ def life_rows(table: Array) -> list[dict[str, Any]]:
         {"time": time, "pf": pf, "interval": ends, "cumulative": total, "cumulative_interval": total_ends}
         for time, ((pf, *ends), (total, *total_ends)) in enumerate(table.transpose(1, 0, 2).tolist(), start=1)
     ]
+
+
+def target_crossings(table: Array, target: float) -> dict[str, Any]:
+    """The first period in which each curve's β is below ``target``, with the earliest and the latest.
+
+    Those follow from the ends of the intervals. Each is None if it lies beyond the life.
+    """
+    found: dict[str, Any] = {}
+    for key, curve in zip(("pf", "cumulative"), table > ndtr(-target), strict=True):
+        found[key], latest, earliest = (int(np.argmax(row)) + 1 if row.any() else None for row in curve.T)
+        found[f"{key}_interval"] = [earliest, latest]
+    return found
 
 
 def _of_case(periods: Periods, case: Assessment, rng: np.random.Generator) -> Array:

@@ -49,23 +49,31 @@ def question_rows(life: Rows | None, details: Mapping[str, Any]) -> list[list[st
     if given := details.get("given"):
         rows.append(["Condition holds", probability(given["probability"], given["interval"])])
     if life:
-        rows.append(["Service life", f"the failure probability is that in any of {len(life):,} period(s)"])
+        span = f"any of {len(life):,} periods" if len(life) > 1 else "one period"
+        rows.append(["Service life", f"the failure probability is that in {span}"])
         worst = max(life, key=lambda row: row["pf"])
         for row in [life[0], worst] if worst is not life[0] else [worst]:
             note = ", the worst" if row is worst and len(life) > 1 else ""
             rows.append([f"Period {row['time']} alone", probability(row["pf"], row["interval"]) + note])
-    return rows + [["Target crossed", sentence] for sentence in _crossings(details)]
+    return rows + [["Target in time", sentence] for sentence in _crossings(details)]
 
 
 def _crossings(details: Mapping[str, Any]) -> list[str]:
     crossed = details.get("target_crossed") or {}
     subjects = {"cumulative": "The cumulative β", "pf": "The β of a single period"}
     return [
-        f"{subject} "
-        + (f"falls below the target in period {crossed[key]}." if crossed[key] else "stays above the target.")
+        f"{subject} {_crossing(crossed[key], *crossed[f'{key}_interval'])}."
         for key, subject in subjects.items()
         if key in crossed
     ]
+
+
+def _crossing(period: int | None, earliest: int | None, latest: int | None) -> str:
+    if period is None:
+        doubt = f", though within its interval it may fall below from period {earliest}" if earliest else ""
+        return f"stays above the target{doubt}"
+    doubt = "" if earliest == latest else f" (95% interval {earliest} to {latest or 'beyond the life'})"
+    return f"falls below the target in period {period}{doubt}"
 
 
 def _beta(probabilities: Sequence[Any]) -> Array:
