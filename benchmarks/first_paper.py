@@ -8,7 +8,7 @@ PAPER = {"front_axle": (13, 65), "roof_truss": (26, 100), "ten_bar": (83, 329)}
 """The paper's calls: by P_MPR, and on a fixed design."""
 PROBLEMS = [Problem("front_axle", "front_axle", 0.01953, None), *STUDIES]
 MODEST = {"cov": 0.02, "max_population": 2_000_000}
-AS_IN_THE_PAPER = {"name": "p-mpr", "stop": "rpress", "design": "random", "population": 30_000, **MODEST}
+AS_IN_THE_PAPER = {"name": "p-mpr", "as_published": True, **MODEST}
 
 
 def variants(name: str) -> dict[str, dict[str, object]]:

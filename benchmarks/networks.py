@@ -31,11 +31,12 @@ from limen.engine.surrogates.scorer import serial_libraries
 from limen.engine.surrogates.validation import scores
 from limen.engine.tuning.local import LocalTuner
 
-_TABLE = {"griewank_5": (100, 500), "griewank_20": (700, 3500), "griewank_30": (2000, 8000)}
+TRAINING_RUNS = {"griewank_5": (100, 500), "griewank_20": (700, 3500), "griewank_30": (2000, 8000)}
+"""Of the top fidelity and of the cheap one, as in the thesis."""
 _TRIALS = 12
 
 
-def remembered(key: str, make: Callable[[], Record]) -> None:
+def remembered(key: str, make: Callable[[], Record]) -> Record:
     """``seconds`` is this process's processor time."""
     record = next((record for record in load("networks") if record["key"] == key), None)
     if record is None:
@@ -43,6 +44,7 @@ def remembered(key: str, make: Callable[[], Record]) -> None:
         record = {"key": key, **make(), "seconds": time.process_time() - start}
         save("networks", record)
     print(*(f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in record.items()), flush=True)
+    return record
 
 
 def _solve(problem: Problem, seed: int, method: dict[str, Any]) -> Record:
@@ -62,8 +64,8 @@ def _solve(problem: Problem, seed: int, method: dict[str, Any]) -> Record:
 
 
 def griewank(seeds: int) -> None:
-    for problem in (problem for problem in problems("multi") if problem.name in _TABLE):
-        samples = dict(zip(("high", "low"), _TABLE[problem.name], strict=True))
+    for problem in (problem for problem in problems("multi") if problem.name in TRAINING_RUNS):
+        samples = dict(zip(("high", "low"), TRAINING_RUNS[problem.name], strict=True))
         for name in ("bf-dnn", "co-kriging"):
             method = {"name": name, "samples": samples, "growth": 1, "max_calls": 4000, "tune": False}
             for seed in range(seeds):
@@ -71,19 +73,19 @@ def griewank(seeds: int) -> None:
 
 
 def coverage(seeds: int) -> None:
-    for problem in (problem for problem in problems("multi") if problem.name not in _TABLE):
+    for problem in (problem for problem in problems("multi") if problem.name not in TRAINING_RUNS):
         for name in ("co-kriging", "bf-dnn", "bfmt-dnn"):
             method = {"name": name, "max_calls": 200}
             for seed in range(seeds):
                 remembered(f"{problem.name} {name} {seed}", partial(_solve, problem, seed, method))
 
 
-def _high(x: Array) -> Array:
+def twenty_high(x: Array) -> Array:
     return (x[:, 0] - 1) ** 2 + np.sum((2 * x[:, 1:] ** 2 - x[:, :-1]) ** 2, axis=1)
 
 
-def _low(x: Array) -> Array:
-    return 0.8 * _high(x) - 0.4 * np.sum(x[:, :-1] * x[:, 1:], axis=1) - 50
+def twenty_low(x: Array) -> Array:
+    return 0.8 * twenty_high(x) - 0.4 * np.sum(x[:, :-1] * x[:, 1:], axis=1) - 50
 
 
 def runs_of(level: str, names: list[str], x: Array, y: Array) -> Runs:
@@ -97,9 +99,12 @@ def _twenty(seed: int, cheap: bool) -> Record:
     variables = {name: limen.Uniform(lower=-3, upper=3) for name in names}
     inputs = limen.Study(variables=variables, model="+".join(names)).solver_inputs
     high, low, test = (6 * qmc.LatinHypercube(20, seed=rng).random(n) - 3 for n in (3000, 25_000, 10_000))
-    runs = [runs_of("high", names, high, _high(high)), *[runs_of("low", names, low, _low(low))] * cheap]
+    runs = [
+        runs_of("high", names, high, twenty_high(high)),
+        *[runs_of("low", names, low, twenty_low(low))] * cheap,
+    ]
     posterior = Networks(inputs, ["g"], "low", "high", seed).fit(Runs.join(runs))["g"]
-    return scores(_high(test), posterior.mean(test))
+    return scores(twenty_high(test), posterior.mean(test))
 
 
 def twenty(seeds: int) -> None:

@@ -6,7 +6,7 @@ from benchmarks.panel.answers import FOLDER, solved
 from benchmarks.panel.runs import NAME
 
 DESIGN = {"samples": {"fine": 20, "coarse": 80}, "checks": 6, "growth": 1, "tune": False}
-"""A fiftieth of the thesis's fine runs. Tests and checks add 22 more, and 12 for each further route."""
+"""A fiftieth of the thesis's fine runs. Tests and checks add 22 more, and 6 for the second route."""
 
 
 def routes() -> None:

@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--label", default="published", help="a new one starts afresh")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a key of [method]")
-    given = parser.parse_args()
+    given = parser.parse_intermixed_args()
     seeds = range(given.first_seed, given.first_seed + given.seeds)
     print("| | Runs | Converged | And over 10% off | Interval holds | Error | Calls | Seconds in all |")
     for name in given.methods:

@@ -46,6 +46,20 @@ def ccx_prints(monkeypatch):
     return install
 
 
+def test_each_imperfection_has_the_shape_and_the_sign_of_the_thesiss_equation():
+    panel = Panel(**means() | {"w_op": 1.0, "w_oc": 10.0, "w_os": 100.0})
+    web_top, sixth = panel.t_p / 2 + 400, 5450 / 6
+
+    def moved(*point):
+        return np.subtract(panel.imperfect(point), point)
+
+    assert moved(0, web_top, 5450 / 2) == pytest.approx([100, 10, 0])
+    assert moved(0, web_top - 200, -sixth) == pytest.approx([-25, -5, 0])
+    # There sin(πz/a) = 1/2 and sin(7πz/a) = -1/2.
+    assert moved(450, 0, sixth) == pytest.approx([0, 5 - 0.5, 0])
+    assert moved(-450, 0, sixth) == pytest.approx([0, 5 + 0.5, 0])
+
+
 GIVES_UP = "echo ' *ERROR: increment size smaller than minimum'; exit 201"
 
 

@@ -14,6 +14,8 @@ _RIDGE = 1e-4
 _SAMPLES_FOR_SQUARES = 50
 """With this many samples for each input, the layers get each input's square too. That shows them the axes,
 which they are slow to find among many variables; with few samples it only helps them to overfit."""
+_SHARE_FOR_SQUARES = 0.8
+"""Of what the plane leaves, that the squares must explain. Where cross terms rule, they add to the error."""
 
 
 class Perceptron(nn.Module):
@@ -59,14 +61,12 @@ class NetworkStage(Perceptron):
     scale: Tensor
 
     def __init__(self, config: Config, z: Tensor, y: Tensor, generator: torch.Generator) -> None:
-        squares = z.shape[1] >= _SAMPLES_FOR_SQUARES * z.shape[2]
+        plane, rest = _least_squares(z, y)
+        squares = _squares_help(z, y, rest)
         super().__init__(config, _with_squares(z) if squares else z, y, generator)
         self.squares = squares
-        columns = torch.cat([z, torch.ones_like(z[..., :1])], -1).double()
-        gram = columns.mT @ columns + _RIDGE * torch.eye(columns.shape[-1])
-        plane = torch.linalg.solve(gram, columns.mT @ y.double())
         self.register_buffer("plane", plane.float())
-        self.register_buffer("scale", (y - columns @ plane).square().mean((0, 1)).sqrt().float() + 1e-7)
+        self.register_buffer("scale", rest.sqrt().float() + 1e-7)
 
     @staticmethod
     def _initial(members: int, sizes: list[int], generator: torch.Generator) -> tuple[list[Tensor], ...]:
@@ -81,6 +81,22 @@ class NetworkStage(Perceptron):
     def forward(self, z: Tensor) -> Tensor:
         rest = super().forward(_with_squares(z) if self.squares else z)
         return torch.baddbmm(self.plane[:, -1:], z, self.plane[:, :-1]) + self.scale * rest
+
+
+def _least_squares(z: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+    """Each member's plane, its constant last; and the mean square that they leave of each output."""
+    columns = torch.cat([z, torch.ones_like(z[..., :1])], -1).double()
+    gram = columns.mT @ columns + _RIDGE * torch.eye(columns.shape[-1])
+    plane = torch.linalg.solve(gram, columns.mT @ y.double())
+    return plane, (y - columns @ plane).square().mean((0, 1))
+
+
+def _squares_help(z: Tensor, y: Tensor, rest: Tensor) -> bool:
+    """Whether the inputs' squares explain nearly all of the mean squares ``rest`` that the plane leaves."""
+    if z.shape[1] < _SAMPLES_FOR_SQUARES * z.shape[2]:
+        return False
+    left = _least_squares(_with_squares(z), y)[1]
+    return bool((left / rest).mean() < 1 - _SHARE_FOR_SQUARES)
 
 
 def _with_squares(z: Tensor) -> Tensor:

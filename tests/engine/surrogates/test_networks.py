@@ -105,3 +105,18 @@ def test_a_search_has_each_layers_width_and_holds_the_default(form, top, layers)
     assert sum(key.startswith("width") for key in space) == layers and set(default) == set(space)
     for key, allowed in space.items():
         assert default[key] in allowed if key == "activation" else allowed.low <= default[key] <= allowed.high
+
+
+@pytest.mark.parametrize(
+    ("count", "bend", "squared"),
+    [
+        (400, lambda a, b: a * a + b**4, True),
+        (400, lambda a, b: a * b, False),
+        (60, lambda a, b: a * a, False),
+    ],
+    ids=["along the axes", "across them", "too few runs"],
+)
+def test_the_inputs_are_squared_only_where_that_explains_the_curvature(count, bend, squared):
+    x = np.random.default_rng(0).uniform(-2, 2, (count, 2))
+    stage, _ = first_stage(DEFAULT, Folds.of(x, (x[:, 0] + bend(*x.T))[:, None], 5, 0), 0)
+    assert stage.weights[0].shape[1] == (4 if squared else 2)

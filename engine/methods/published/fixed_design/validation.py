@@ -15,6 +15,7 @@ from limen.engine.core.method import Outcome
 from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import FullPosterior
 from limen.engine.estimators.monte_carlo import binomial_interval
+from limen.engine.estimators.system_outcome import system_outcome
 from limen.engine.learning.first_designs import first_design
 from limen.engine.learning.margin import Margin
 from limen.engine.methods.context import Context
@@ -186,8 +187,7 @@ class SurrogateValidation:
             )
             outcomes[name] = Outcome(estimate, **sensitivities)
         return replace(
-            outcomes.pop(None),
-            limit_states={str(name): outcome for name, outcome in outcomes.items()},
+            system_outcome(self._study.limit_states, outcomes),
             rank_correlations=surrogate_ranks(self._margin, rng),
             posteriors=self._margin.posteriors,
         )

@@ -162,6 +162,17 @@ def test_one_network_serves_two_outputs_and_each_stage_is_tuned():
     assert list(result.details["tuning"]) == ["s, t, network of low", "s, t, network of high"]
 
 
+def test_the_thesiss_network_is_searched_within_its_ranges_and_every_trial_is_listed():
+    result = solve(method={"name": "bf-dnn", "as_published": True, "trials": 2, "growth": 1})
+    assert len(result.details["tuning"]) == 2
+    for found in result.details["tuning"].values():
+        default, other = found["history"]
+        assert default["loss"] == found["untuned_loss"] and found["loss"] == min(
+            default["loss"], other["loss"]
+        )
+        assert 50 <= other["width_2"] <= 200 and other["activation"] != "silu"
+
+
 def test_networks_learn_actively():
     result = solve(method={"name": "bf-dnn", "active": True, "max_calls": 60})
     assert result.converged and covers(result, PLANE) and result.calls["low"] > result.calls["high"] > 12
