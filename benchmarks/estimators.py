@@ -1,5 +1,9 @@
-"""FORM and SORM against OpenTURNS, and subset simulation's reported error against its scatter."""
+"""FORM and SORM against OpenTURNS, and subset simulation's reported error against its scatter.
 
+``python -m benchmarks.estimators calls`` counts FORM's solver calls beside OpenTURNS' instead.
+"""
+
+import sys
 import tempfile
 
 import numpy as np
@@ -59,6 +63,50 @@ def against_openturns(name: str) -> str:
     return f"{name:18} FORM {form:+.1e}   Breitung {sorm:+.1e}"
 
 
+def openturns_calls(study: limen.Study, central: bool) -> tuple[int, float] | None:
+    """The distinct points and β of one Abdo-Rackwitz search from the median, at its default accuracy."""
+    law, _, _ = physical_event(study)
+    points = set()
+
+    def margin(x: ot.Sample) -> np.ndarray:
+        points.update(map(tuple, x := np.array(x)))
+        return margins(study, x)[:, :1]
+
+    function = ot.PythonFunction(study.inputs.dimension, 1, func_sample=margin)
+    differences = ot.CenteredFiniteDifferenceGradient if central else ot.NonCenteredFiniteDifferenceGradient
+    steps = (1e-5 if central else 1e-7) * np.array(law.getStandardDeviation())
+    function.setGradient(differences(steps, function.getEvaluation()))
+    event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(law)), ot.LessOrEqual(), 0.0)
+    solver = ot.AbdoRackwitz()
+    solver.setMaximumCallsNumber(10**6)
+    solver.setStartingPoint(study.inputs.to_physical(np.zeros((1, study.inputs.dimension)))[0])
+    analysis = ot.FORM(solver, event)
+    try:
+        analysis.run()
+    except (RuntimeError, TypeError):
+        return None
+    return len(points), analysis.getResult().getHasoferReliabilityIndex()
+
+
+def calls() -> None:
+    """OpenTURNS' differences are central by default. A mean leaves out what it does not solve."""
+    ratios: dict[str, list[float]] = {"central": [], "forward": []}
+    for name in SMOOTH:
+        study = limen.load_study(PROBLEMS / f"{name}.toml", {"method.name": "form"})
+        with tempfile.TemporaryDirectory() as folder:
+            ours = limen.run(study, seed=0, workers=0, out=folder)
+        line = f"{name:18} Limen {ours.cost:4.0f}"
+        for kind, found in ratios.items():
+            if (theirs := openturns_calls(study, kind == "central")) is None:
+                line += f"   {kind}: no design point"
+                continue
+            line += f"   {kind} {theirs[0]:4}, beta {ours.beta - theirs[1]:+.1e}"
+            found.append(ours.cost / theirs[0])
+        print(line, flush=True)
+    for kind, found in ratios.items():
+        print(f"Geometric mean of Limen's calls over OpenTURNS' {kind}: {np.exp(np.mean(np.log(found))):.2f}")
+
+
 def scatter(name: str, sampler: str) -> str:
     study = limen.load_study(PROBLEMS / f"{name}.toml")
 
@@ -81,6 +129,8 @@ def scatter(name: str, sampler: str) -> str:
 
 if __name__ == "__main__":
     ot.Log.Show(ot.Log.NONE)
+    if sys.argv[1:] == ["calls"]:
+        sys.exit(calls())
     print("Limen's beta less OpenTURNS'", *map(against_openturns, SMOOTH), sep="\n")
     for name in SCATTERED:
         print(scatter(name, "conditional"), scatter(name, "delayed-rejection"), sep="\n", flush=True)

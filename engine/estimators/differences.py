@@ -18,6 +18,10 @@ _LONGEST_HESSIAN_STEP = 1.5
 """Longer than the gradient's, since rounding spoils a second difference more."""
 _MOST_STEP_GROWTH = 10
 """From one stencil to the next, since a margin that rounding has flattened asks for an endless step."""
+_MOST_FORWARD_BLUR = 1e-6
+"""With more rounding than this, in standard deviations, a difference needs a longer step, and both sides."""
+_FORWARD_TILT = 1e-3
+"""About how far a usual curvature turns a forward difference, in radians. β errs by its square."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class GradientEstimate:
     """How far rounding can move the limit state, in standard deviations."""
     tilt: float = 0.0
     """How far it can turn the gradient, in radians."""
+    sharpen: Callable[[], None] | None = None
+    """Makes the source give better gradients from now on, at more runs. None if this is its best."""
 
 
 class Derivatives(Protocol):
@@ -85,3 +91,26 @@ class CentralDifferences:
                 second_differences[len(u) :] - second_differences[i] - second_differences[j]
             ) / 2
         return hessian
+
+
+@dataclass
+class ForwardDifferences(CentralDifferences):
+    """Forward differences, of d points, for as long as they serve; and then central ones.
+
+    They stop serving where the solver crashes or prints few digits, or when a search asks to ``sharpen``. The
+    central stencil holds the forward one, so the change wastes no run.
+    """
+
+    serves: bool = True
+
+    def slope(self, u: Array, g: float) -> Search[GradientEstimate]:
+        if self.serves and self.step == _LEAST_STEP:
+            gradient = ((yield Query(u + self.step * np.eye(len(u)))) - g) / self.step
+            size = float(np.linalg.norm(gradient))
+            if 0 < size < math.inf and (blur := self.rounding() / size) <= _MOST_FORWARD_BLUR:
+                return GradientEstimate(gradient, blur, _FORWARD_TILT, self._sharpen)
+            self.serves = not size  # A flat spot says nothing against the next start.
+        return (yield from super().slope(u, g))
+
+    def _sharpen(self) -> None:
+        self.serves = False

@@ -1,5 +1,6 @@
 """FORM: the points of the limit state that lie nearest the origin of standard normal space."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,10 @@ _OFF_SURFACE = 1e-5
 """The distance from the limit state, in standard deviations, at which β has more digits than are reported."""
 _OFF_NORMAL = 1e-4
 """The angle between u and the normal at convergence. It can be looser, since β depends on its square."""
+_FORWARD_OFF_SURFACE = 1e-3
+"""The distance accepted with forward differences. The tangent plane corrects β for all but 1% of it."""
+_FORWARD_ITERATIONS = 15
+"""A search that needs more is given central differences."""
 _NOISY_OFF_SURFACE = 0.02
 """The distance accepted once no step goes downhill. The tangent plane corrects β for it to first order."""
 _NOISY_OFF_NORMAL = 0.04
@@ -32,6 +37,9 @@ _CROSSING_STEP = 0.1
 """
 _SAME_POINT = 0.2
 """Design points within this share of β are one, which is well above the scatter of noisy searches."""
+_SAME_NORMAL, _NO_NEARER = 0.97, 0.95
+"""A search heads for a known design point once its tangent plane has this cosine with that one's, and at
+least this share of its β."""
 _START_DIRECTIONS = 200
 """The random directions that a new start is chosen from. They cost no solver runs."""
 _USUAL_BETA = 3.0
@@ -61,7 +69,9 @@ def _margin_at(u: Array) -> Search[float]:
     return float((yield Query(u[None]))[0])
 
 
-def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -> Search[DesignPoint | str]:
+def find_design_point(
+    start: Array, derivatives: Derivatives, iterations: int, known: Sequence[DesignPoint] = ()
+) -> Search[DesignPoint | str]:
     """Minimise |u|²/2 on g = 0 by sequential quadratic programming.
 
     The first step is that of Hasofer, Lind, Rackwitz and Fiessler (HL-RF). Damped BFGS then learns the
@@ -71,6 +81,7 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
         start: The first point, of shape (d,).
         derivatives: The source of gradients.
         iterations: The most gradients to take.
+        known: Design points. A search that heads for one of them ends at once, and gives that one.
 
     Returns:
         The design point, or the reason why none was found.
@@ -78,7 +89,7 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
     u, curvature, penalty = start, np.eye(len(start)), 0.0
     g = yield from _margin_at(u)
     last: tuple[Array, Array, float] | None = None
-    for _ in range(iterations):
+    for iteration in range(iterations):
         if not np.isfinite(g):
             return "the solver gave no result at a starting point"
         slope = yield from derivatives.slope(u, g)
@@ -86,9 +97,15 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
         if not 0 < size < np.inf:
             return "the margin has no slope to follow" if size == 0 else "the solver failed beside the path"
         point = DesignPoint(u, g, slope)
+        for other in (other for other in known if _heads_for(point, other)):
+            return other
+        if slope.sharpen and iteration >= _FORWARD_ITERATIONS:
+            slope.sharpen()
         radius = max(float(np.linalg.norm(u)), 1.0)
         off_normal = np.linalg.norm(u - (point.alpha @ u) * point.alpha)
-        on_surface = abs(g) / size <= _OFF_SURFACE + 2 * slope.blur
+        on_surface = (
+            abs(g) / size <= (_FORWARD_OFF_SURFACE if slope.sharpen else _OFF_SURFACE) + 2 * slope.blur
+        )
         if on_surface and off_normal <= radius * (_OFF_NORMAL + 2 * slope.tilt):
             return (yield from _confirm_crossing(point))
         if last is not None:
@@ -99,6 +116,10 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
         multiplier = (g - slope.gradient @ inward) / (slope.gradient @ along)
         step, penalty = -inward - multiplier * along, 2 * max(abs(multiplier), radius / size)
         moved = yield from _line_search(point, step, penalty)
+        if moved is None and slope.sharpen:
+            slope.sharpen()
+            last = None
+            continue
         if moved is None:
             # Noise in the solver ends the search early; this near, beta is off by under 0.1%.
             near_surface = abs(g) / size <= _NOISY_OFF_SURFACE + 2 * slope.blur
@@ -113,6 +134,11 @@ def find_design_point(start: Array, derivatives: Derivatives, iterations: int) -
         if np.linalg.norm(u) > _FARTHEST:
             return f"the margin does not reach zero within {_FARTHEST:g} deviations"
     return f"the search did not settle in {iterations} iterations"
+
+
+def _heads_for(point: DesignPoint, known: DesignPoint) -> bool:
+    no_nearer = point.beta * known.beta >= _NO_NEARER * known.beta**2
+    return no_nearer and bool(point.alpha @ known.alpha >= _SAME_NORMAL)
 
 
 def _line_search(point: DesignPoint, step: Array, penalty: float) -> Search[tuple[Array, float] | None]:
@@ -157,18 +183,25 @@ def _confirm_crossing(point: DesignPoint) -> Search[DesignPoint | str]:
 
 
 def find_design_points(
-    dimension: int, derivatives: Derivatives, rng: np.random.Generator, starts: int, iterations: int
+    dimension: int,
+    derivatives: Derivatives,
+    rng: np.random.Generator,
+    starts: int,
+    iterations: int,
+    *,
+    thorough: bool = True,
 ) -> Search[list[DesignPoint] | str]:
     """Multi-start FORM: the distinct design points, nearest first, or the reason why none was found.
 
     The first of the ``starts`` is the origin. Each later one lies in the direction farthest from the earlier
-    starts and design points.
+    starts and design points. Unless it is ``thorough``, a later search goes on only while there is a sign of
+    a further design point: a tangent plane that leads to none of those known.
     """
     found: list[DesignPoint] = []
     visited, start, reason = list[Array](), np.zeros(dimension), ""
     origin_fails = (yield from _margin_at(start)) <= 0
     for _ in range(starts):
-        point = yield from find_design_point(start, derivatives, iterations)
+        point = yield from find_design_point(start, derivatives, iterations, () if thorough else found)
         if isinstance(point, str):
             reason = reason or point
         elif (point.beta < 0) != origin_fails and abs(point.beta) > 0.02:

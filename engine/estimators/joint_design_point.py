@@ -78,6 +78,11 @@ def find_joint_design_point(
         if (length := float(np.linalg.norm(step))) <= _SETTLED + 2 * blur:
             return planes
         moved = yield from _line_search(u, margins, step, (2 * multipliers.max() + 1) / sizes)
+        if moved is None and (rough := [plane.slope.sharpen for plane in planes if plane.slope.sharpen]):
+            for sharpen in rough:
+                sharpen()
+            last = None
+            continue
         if moved is None:
             return planes if length <= _NOISY_SETTLED + 2 * blur else "the search stalled"
         last = u, gradients, multipliers / sizes

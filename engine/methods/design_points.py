@@ -12,7 +12,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.keywords import SormFormula
 from limen.engine.core.method import Method, Outcome
-from limen.engine.estimators.differences import CentralDifferences, Derivatives
+from limen.engine.estimators.differences import Derivatives, ForwardDifferences
 from limen.engine.estimators.form import DesignPoint, find_design_points
 from limen.engine.estimators.joint_design_point import find_joint_design_point, nearest_beyond_planes
 from limen.engine.estimators.protocol import Search, margin_row, reduced
@@ -58,15 +58,15 @@ def design_point_method(
     """
 
     def derivatives(index: int) -> Derivatives:
-        differences = CentralDifferences(lambda: float(method.rounding()[index]))
+        differences = ForwardDifferences(lambda: float(method.rounding()[index]))
         whole: Derivatives = (
             SolverDerivatives(study, method, index, differences) if method.order else differences
         )
         return DiagonalHessian(whole) if diagonal else whole
 
-    method = Direct(
-        study, form_sorm_search(study, options, seed, formula, derivatives), order=useful_order(study)
-    )
+    thorough = "starts" in options.model_fields_set
+    search = form_sorm_search(study, options, seed, formula, derivatives, thorough=thorough)
+    method = Direct(study, search, order=useful_order(study))
     return method
 
 
@@ -76,6 +76,8 @@ def form_sorm_search(
     seed: int,
     formula: SormFormula | None,
     derivatives: Callable[[int], Derivatives],
+    *,
+    thorough: bool = True,
 ) -> Search[Outcome]:
     """The search of FORM or SORM, for each limit state in turn. Its replies are (limit states, n).
 
@@ -85,11 +87,12 @@ def form_sorm_search(
         seed: The seed of the starting points, the same for each limit state.
         formula: SORM's formula, or None for FORM.
         derivatives: Gives the source of the derivatives of the limit state with this index.
+        thorough: Whether every start is followed to its end. See ``find_design_points``.
     """
     analyses = []
     for index, name in enumerate(study.limit_states.expressions):
         source = derivatives(index)
-        one = _analyse_one(study, options, np.random.default_rng(seed), formula, source)
+        one = _analyse_one(study, options, np.random.default_rng(seed), formula, source, thorough)
         outcome, points = yield from reduced(one, margin_row(index))
         analysis = _Analysis(name, outcome, points, source)
         modes = _modes(study.inputs, [analysis]) if points else None
@@ -114,10 +117,11 @@ def _analyse_one(
     rng: np.random.Generator,
     formula: SormFormula | None,
     derivatives: Derivatives,
+    thorough: bool,
 ) -> Search[tuple[Outcome, list[DesignPoint]]]:
     inputs = study.inputs
     points = yield from find_design_points(
-        inputs.dimension, derivatives, rng, options.starts, options.max_iterations
+        inputs.dimension, derivatives, rng, options.starts, options.max_iterations, thorough=thorough
     )
     if isinstance(points, str):
         return Outcome(Estimate(reason=f"FORM found no design point: {points}")), []
