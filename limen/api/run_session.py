@@ -111,7 +111,8 @@ class RunSession:
             found = [*solver_warnings(self.study, runs, answer.get("pf")), *standing]
             answer = answer | {"warnings": list(dict.fromkeys([*answer.get("warnings", ()), *found]))}
         answer = answer | {"warnings": with_present_damage(answer.get("warnings"), self.folder)}
-        answer = {"launches": self.ledger.launches, "total_cost": self.ledger.total_cost} | answer
+        if "launches" not in answer:
+            answer |= {"launches": self.ledger.launches, "total_cost": self.ledger.total_cost}
         if answer != self.answer:
             self.save(answer)
         return Result.from_dict(answer, self.folder.path)

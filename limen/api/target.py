@@ -41,7 +41,7 @@ _MOST_FACTOR = 2.0
 class Target(Result):
     """What ``target`` found. Its fields are the keys of ``limen target --json``.
 
-    It is the ``Result`` of the last analysis, which was made at ``analysed_value``, with these further fields.
+    It is the ``Result`` of the last analysis, made at ``analysed_value``, with these further fields.
 
     Attributes:
         key: The constant or parameter that was varied.

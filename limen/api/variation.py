@@ -31,6 +31,10 @@ def _variable(study: Study, key: str) -> tuple[str, str, Any]:
             f"cannot vary {quoted(key)}: there is no variable {quoted(name)}. A threshold or a factor "
             f"must be a constant under [variables]. {advice(name, study.variables)}"
         )
+    if study.life and name == study.life.clock:
+        raise InputError(
+            f"{name} is the clock of [life], so one run already gives every period, in its 'life'."
+        )
     variable = study.variables[name]
     if isinstance(variable, float) and parameter:
         raise InputError(f"{key}: {name} is a constant, so vary {name} itself.")

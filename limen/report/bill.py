@@ -18,8 +18,8 @@ def bill_rows(answer: ResultData | OptimumData | SweepData) -> list[list[str]]:
     return rows
 
 
-def bill_sentence(result: ResultData | OptimumData) -> str:
-    """The launches and their cost, with the part that gave results."""
+def bill_sentence(result: ResultData | OptimumData, stored: int) -> str:
+    """The launches and their cost, with the part that gave results. The folder now has ``stored``."""
     if result.launches is None or result.total_cost is None:
         return f"The good runs cost {_calls(result.cost)}."
     times = "once" if result.launches == 1 else f"{result.launches:,} times"
@@ -27,6 +27,10 @@ def bill_sentence(result: ResultData | OptimumData) -> str:
     if result.failed_calls:
         words += (
             f" Of those launches {result.failed_calls:,} gave no result. The rest cost {_calls(result.cost)}."
+        )
+    if stored > result.launches:
+        words += (
+            f" The table also counts {stored - result.launches:,} later launches, made for other questions."
         )
     return words
 

@@ -48,7 +48,7 @@ def write_report(result: ResultData | OptimumData) -> Path:
             variables=question.variables(work),
             dependence=question.dependence(work.study),
             input_notes=question.input_notes(work.study),
-            bill=bill_sentence(result),
+            bill=bill_sentence(result, stored=int((~work.runs.imported).sum())),
             study_text=shortened(study_text(work.manifest["study"]), 300_000),
             **own,
         )

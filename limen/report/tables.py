@@ -67,7 +67,8 @@ def sensitivities(result: ResultData, labels: Labels | None = None) -> Table:
     """Each variable's derivatives of pf and its rank correlations, largest |α| first."""
     alpha, derivatives = result.alpha or {}, result.sensitivities or {}
     ranks = dict(list((result.rank_correlations or {}).items())[:3])
-    names = sorted(derivatives or next(iter(ranks.values()), ()), key=lambda name: -abs(alpha.get(name, 0)))
+    known: Mapping[str, Any] = derivatives or next(iter(ranks.values()), {})
+    names = sorted(known, key=lambda name: -abs(alpha.get(name, 0)))
     columns: dict[str, list[Any]] = {}
     for moment in ("mean", "std") if derivatives else ():
         columns[f"∂pf/∂{moment}"] = [derivatives[name][moment]["raw"] for name in names]

@@ -60,7 +60,7 @@ class FittedSurrogate:
         for name in needed:
             if name not in given:
                 raise InputError(f"the points have no {name!r}. Give {', '.join(needed)}.")
-        terms = {}
+        terms: dict[str, Array] = {}
         for name in (name for name in needed if name in study.fields):
             terms |= _terms(study.fields[name], points[name])
         try:

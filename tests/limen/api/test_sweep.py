@@ -103,4 +103,5 @@ def test_a_sweep_leaves_the_folders_own_result():
     assert limen.load("run") == own
     report = Path("run/report.html").read_text("utf-8")
     assert "The rest of this report is for the inputs above" in report
+    assert "later launches, made for other questions" in report
     assert f"The probability of failure is {own.pf:.3g}" in report
