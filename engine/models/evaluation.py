@@ -18,12 +18,13 @@ from limen.engine.inputs.random_field import RandomField
 from limen.engine.models.declared_files import DeclaredFiles
 from limen.engine.models.processes.guard import adopting
 from limen.engine.models.processes.stderr import Listener, python_stderr, with_stream
+from limen.engine.models.python.batches import BATCH, ONE_POINT
 from limen.engine.models.python.calls import Caller
 from limen.engine.models.python.exits import exits_explained
 from limen.engine.models.python.shared_files import Sharing
 from limen.engine.models.python.subprocess_solver import SubprocessSolver
 from limen.engine.models.reductions import Reduction, too_long, with_reductions
-from limen.engine.models.seeds import control_columns, controls_of_run
+from limen.engine.models.seeds import SEED, control_columns, controls_of_run
 from limen.engine.models.solver import (
     CannotRun,
     Program,
@@ -112,6 +113,8 @@ class Evaluator:
     """The random fields whose terms a task holds."""
     reductions: Mapping[str, Reduction] = field(default_factory=dict)
     """Those of ``needs`` that are worked out from the solver's arrays."""
+    vectorized: bool = False
+    """Whether a Python solver takes all of a task's points in one call."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -136,16 +139,8 @@ class Evaluator:
         try:
             if isinstance(self.solver, VectorSolver):
                 clock = time.perf_counter()
-                fields = {name: np.stack(list(column)) for name, column in runs.array_inputs.items()}
-                columns = {name: fields[name] if name in fields else task.inputs[name] for name in self.takes}
-                for name, column in self.solver.solve_all({**columns, **runs.controls}, count).items():
-                    if np.ndim(column) > 1:
-                        arrays[name] = array_column(column)
-                    else:
-                        outputs[name] = column
-                runs.seconds[:], done = (time.perf_counter() - clock) / count, count
-                runs = replace(runs, outputs=outputs, array_outputs=arrays)
-                runs = with_reductions(runs, self.reductions).judged(self.needs)
+                returned = self.solver.solve_all(self._columns_of(runs), count)
+                runs, done = self._with_columns(runs, returned, time.perf_counter() - clock), count
             else:
                 runs = replace(runs, outputs=outputs, array_outputs=arrays)
                 runner, watched = self._runner(task.fidelity, site), bool(files)
@@ -156,6 +151,8 @@ class Evaluator:
                         stack.enter_context(runner.batch())
                     stack.enter_context(adopting())
                     heard = stack.enter_context(site.listen())
+                    if self.vectorized and count > 1 and (whole := self._run_batch(runner, runs, heard)):
+                        runs, done = whole, count
                     deadline = time.monotonic() + site.patience
                     while done < count and (not done or time.monotonic() < deadline):
                         self._run(runner, task, done, site, heard, runs, outputs, arrays)
@@ -220,6 +217,45 @@ class Evaluator:
             self._runners[site.sharing] = kind(self.solver, fidelity, site.sharing)
         return self._runners[site.sharing]
 
+    def _columns_of(self, runs: Runs) -> dict[str, Array]:
+        """A column (count,) for each input and each control, and an array (count, m) for each field."""
+        fields = {name: np.stack(list(column)) for name, column in runs.array_inputs.items()}
+        return {name: fields[name] if name in fields else runs.inputs[name] for name in self.takes} | dict(
+            runs.controls
+        )
+
+    def _with_columns(self, runs: Runs, returned: Values, seconds: float) -> Runs:
+        """``runs`` with the outputs that one call has ``returned`` for them all."""
+        outputs = {name: column for name, column in returned.items() if np.ndim(column) <= 1}
+        arrays = {name: array_column(rows) for name, rows in returned.items() if name not in outputs}
+        runs.seconds[:] = seconds / len(runs)
+        runs = replace(runs, outputs=outputs, array_outputs=arrays)
+        return with_reductions(runs, self.reductions).judged(self.needs)
+
+    def _run_batch(self, runner: Program | Caller, runs: Runs, heard: Listener) -> Runs | None:
+        """All the runs by one call. None if that fails: each point then goes alone, to find the bad ones."""
+        columns = self._columns_of(runs)
+        values = {name: rows.astype(int if name == SEED else float) for name, rows in columns.items()}
+        values = {**values, BATCH: len(runs)}
+        if isinstance(runner, SubprocessSolver):
+            runner.start()
+        runs.started[:], clock = time.time(), time.perf_counter()
+        try:
+            if isinstance(runner, Caller):
+                returned, warnings = runner.solve(values)
+            else:
+                completed = runner.launch(values, self.timeout, None)
+                returned, warnings = completed.outputs, completed.warnings
+        except CannotRun:
+            raise
+        except (Exception, SystemExit):
+            return None
+        finally:
+            heard()
+        if warnings:
+            runs.message[:] = "\n".join(warnings).encode(errors="replace").decode()
+        return self._with_columns(runs, returned, time.perf_counter() - clock)
+
     def _run(
         self,
         runner: Program | Caller,
@@ -233,6 +269,8 @@ class Evaluator:
     ) -> None:
         """Fills in one row of ``runs``."""
         values = {**_inputs_of(runs, row, self.takes), **controls_of_run(task.controls, row)}
+        if self.vectorized:
+            values[BATCH] = ONE_POINT
         state, message = OK, ""
         returned: Values = {}
         warnings: tuple[str, ...] = ()

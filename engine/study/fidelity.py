@@ -11,7 +11,7 @@ from limen.engine.core.validation import Count, Positive, PositiveCount, Setting
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.models.python.function_solver import PythonSolver
 from limen.engine.models.seeds import SEED
-from limen.engine.models.solver import Solver
+from limen.engine.models.solver import Program, Solver
 from limen.engine.store.ledger import Pricing
 from limen.engine.study.mesh import SIZE, MeshTable, default_controls, variables_taken
 from limen.engine.study.queue import QueueTable
@@ -47,6 +47,8 @@ class Fidelity(Settings):
         queue: Submits each run as a job, by a table of the scheduler's ``kind`` and its ``options``.
         stochastic: Whether its outputs vary from run to run. Each run then has a new ``seed``, which the
             solver gets if it takes one.
+        vectorized: Whether a Python function takes an array (n,) for each input, and returns one for each
+            output.
     """
 
     name: str = Field(min_length=1)
@@ -64,6 +66,15 @@ class Fidelity(Settings):
     max_workers: PositiveCount | None = None
     queue: QueueTable = None
     stochastic: bool = False
+    vectorized: bool = False
+
+    @model_validator(mode="after")
+    def _check_vectorized(self) -> "Fidelity":
+        if self.vectorized and isinstance(self.model, Program):
+            raise ValueError("vectorized is for a Python function, and a command runs one point at a time")
+        if self.vectorized and (self.derivatives or self.mesh is not None):
+            raise ValueError(f"vectorized cannot go with {'derivatives' if self.derivatives else 'a mesh'}")
+        return self
 
     @model_validator(mode="after")
     def _check_pool(self) -> "Fidelity":

@@ -221,6 +221,7 @@ class Study:
             controls=self._controls[fidelity],
             fields={name: own for name, own in self.fields.items() if own.terms[0] in self.solver_names},
             reductions=self.reductions,
+            vectorized=level.vectorized,
         )
 
     def solver_points(self, x: Array) -> Array:

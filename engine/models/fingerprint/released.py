@@ -38,8 +38,9 @@ _CLASS_NAMES = {
 _LATER_SETTINGS: dict[str, dict[str, object]] = {
     "Distribution": {"constant": None, "fit": None},
     "External": {"_background": "auto"},
-    "Fidelity": {"stochastic": False},
+    "Fidelity": {"stochastic": False, "vectorized": False},
     "MeshPaperOptions": {"as_published": False, "stop": "error"},
+    "MethodOptions": {"each_limit_state": None},
     "Output": {"decimal": None},
     "PublishedOptions": {"as_published": False, "network": "residual"},
     "LimitStates": {"logic": None},

@@ -13,6 +13,7 @@ from limen.engine.core.errors import InputError, advice, quoted
 from limen.engine.models.derivatives import ORDER, TABLES, flattened
 from limen.engine.models.fingerprint.parts import in_parts
 from limen.engine.models.fingerprint.values import value_parts
+from limen.engine.models.python.batches import BATCH, call_on_batch
 from limen.engine.models.python.source import returned_names
 from limen.engine.models.solver import Values
 
@@ -89,6 +90,8 @@ class PythonSolver:
             keywords[argument] = keywords.pop(name)
         if self._asked:
             keywords[ORDER] = int(order)
+        if (count := keywords.pop(BATCH, None)) is not None:
+            return call_on_batch(self.function, keywords, count)
         returned = self.function(**keywords)
         if type(returned) is float:
             return {"g": returned}
