@@ -3,6 +3,7 @@
 from collections import Counter
 
 from limen.engine.core.runs import Runs
+from limen.engine.diagnostics.arrays import array_warnings
 from limen.engine.diagnostics.jumps import jump_warnings
 from limen.engine.diagnostics.median import median_warnings
 from limen.engine.diagnostics.no_effect import no_effect_warnings
@@ -48,6 +49,7 @@ def run_warnings(
         *(no_effect_warnings(study, samples, scales) if effects else ()),
         *jump_warnings(study, samples, scales),
         *message_warnings(good),
+        *array_warnings(study, runs, good),
     ]
 
 

@@ -11,6 +11,7 @@ from limen.engine.diagnostics.pairs import repeats, single_moves
 from limen.engine.diagnostics.regression import NEGLIGIBLE, has_slope, independent_of
 from limen.engine.diagnostics.samples import Sample, Scale, spread_rows
 from limen.engine.diagnostics.wording import listed, of_fidelity, warning
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.models.formula import FormulaSolver
 from limen.engine.study.study import Study
 
@@ -55,7 +56,10 @@ def _variable_warnings(study: Study, sample: Sample, scales: Mapping[str, Scale]
         return []  # Its text shows where a variable is used, in a branch that the runs may not have met.
     moved, unmoved = _by_pairs(study, sample, scales)
     fitted = _by_regression(study, sample, scales, set(sample.inputs) - moved - set(unmoved))
-    if not (names := [name for name in sample.inputs if name in unmoved or name in fitted]):
+    idle = [name for name in sample.inputs if name in unmoved or name in fitted]
+    # Many terms of a field cancel in an average. The field is idle only if they all are.
+    fields = [name for name, field in study.fields.items() if set(field.terms) <= set(idle)]
+    if not (names := [name for name in idle if field_of_term(name) is None] + fields):
         return []
     whose = of_fidelity(study, sample.fidelity)
     subject = f"The output {quoted(study.outputs[0])}{whose} never"

@@ -16,6 +16,8 @@ from limen.engine.tables.sheet import Sheet
 from limen.engine.tables.units import split_unit
 
 _AXES = ("x", "y", "z")
+_NUMBER_START = re.compile(r"[-+\u2212(]?[.,]?\d")
+"""A column with no cell that starts so holds remarks, and is no axis."""
 _LABEL = re.compile(
     r"|(id|no|nr|n|number|index|label|name|node|element|elem|cell|point)s?([ _-]?(id|no|nr|number))?\.?"
 )
@@ -31,8 +33,8 @@ def read_coordinates(path: str | os.PathLike[str], axes: Sequence[str] | None = 
             ``x``, ``y`` and ``z``, or at most three columns beside one that numbers the points.
     """
     sheet = read_sheet(path, Headers(axes) if axes else ByPosition(None))
-    if not sheet.columns and not axes:
-        raise InputError("is empty.")
+    if not len(sheet.rows) and not axes and not is_bare(sheet):
+        raise InputError("holds no points.")
     if missing := [name for name in axes or () if name not in sheet.columns]:
         raise InputError(f"has no column {quoted(missing[0])}. Its headers are {quoted(sheet.headers, 400)}.")
     if axes:
@@ -51,7 +53,8 @@ def _unnamed_axes(sheet: Sheet) -> tuple[dict[str, Array], Array]:
     bare = is_bare(sheet)
     headers = [*sheet.headers, *[""] * len(sheet.columns)]
     titles = {int(p): split_unit(headers[int(p)].lstrip("#%!/ "))[0].strip().lower() for p in sheet.columns}
-    filled = [p for p in titles if any(cell_text(cell) for cell in sheet.columns[str(p)][:50].to_pylist())]
+    tops = {place: map(cell_text, sheet.columns[str(place)][:50].to_pylist()) for place in titles}
+    filled = [p for p in titles if titles[p] in _AXES or any(_NUMBER_START.match(cell) for cell in tops[p])]
     if bare:
         places = [place for place in titles if is_number(headers[place].replace("\u2212", "-"))]
     else:

@@ -31,6 +31,8 @@ _SAMPLE_ROWS = 100
 _BLOCK = 20_000
 """Rows are converted in blocks of this many, which trades memory against calls to Arrow."""
 _UNITS = re.compile(r"[(\[].*[)\]]|[^\W\d][^\s,;]{0,11}|[-%°]\w?|")
+_ARRAY = re.compile(r"[(\[]\s*[-+\u2212]?\.?\d[^\s,;]*[\s,;]+[-+\u2212]?\.?\d")
+"""The start of a list of numbers, which has brackets as a unit does."""
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,6 @@ def _not_data(cells: Sequence[object], header: Sequence[object], first: bool) ->
         return left_out.UNREAD
     if cell_text(cells[0]) == cell_text(header[0]) and [*map(cell_text, cells)] == [*map(cell_text, header)]:
         return left_out.HEADER
-    if first and all(_UNITS.fullmatch(cell_text(cell)) for cell in cells):
+    if first and all(_UNITS.fullmatch(text) and not _ARRAY.match(text) for text in map(cell_text, cells)):
         return left_out.UNITS
     return ""

@@ -22,7 +22,7 @@ _SPARE_RUNS = 10
 class ArrayCoKriging(CoKriging):
     """The cheapest level models its array. Each level above regresses its reduced number on the one below.
 
-    A level that has enough runs turns to a model of its own array, unless the regression predicts clearly better.
+    A level with enough runs turns to a model of its own array, unless the regression is clearly better.
     """
 
     def __init__(self, study: Study, output: str, signed: bool) -> None:
