@@ -13,7 +13,7 @@ from limen.engine.core.estimate import Estimate
 from limen.engine.core.keywords import SormFormula
 from limen.engine.core.method import Method, Outcome
 from limen.engine.estimators.differences import Derivatives, ForwardDifferences
-from limen.engine.estimators.form import DesignPoint, find_design_points
+from limen.engine.estimators.form import DesignPoint, find_design_point, find_design_points
 from limen.engine.estimators.joint_design_point import find_joint_design_point, nearest_beyond_planes
 from limen.engine.estimators.protocol import Search, margin_row, reduced
 from limen.engine.estimators.sorm import curvatures, is_near_pole, paraboloid_pf, second_order
@@ -125,6 +125,11 @@ def _analyse_one(
     )
     if isinstance(points, str):
         return Outcome(Estimate(reason=f"FORM found no design point: {points}")), []
+    if formula is not None and (sharpen := points[0].slope.sharpen):
+        # Every curvature carries the gradient's error, and a better one costs little beside the Hessian.
+        sharpen()
+        better = yield from find_design_point(points[0].u, derivatives, options.max_iterations)
+        points[0] = points[0] if isinstance(better, str) else better
     best, warnings = points[0], tuple[str, ...]()
     estimate = Estimate(
         float(ndtr(-best.beta)),
