@@ -31,7 +31,8 @@ def measure(folder: Path) -> None:
 def picture(folder: Path) -> None:
     result = limen.run("ten_bar", out=folder, workers=0, seed=0)
     with chromium() as browser:
-        browser.open(result.folder / "report.html", height=845)
+        browser.open(result.folder / "report.html", height=770)
+        browser.call("Runtime.evaluate", expression="scrollTo(0, document.all.answer.offsetTop - 16)")
         browser.save(Path(__file__).parents[1] / "docs" / "report.png")
 
 

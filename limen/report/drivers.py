@@ -26,6 +26,8 @@ def subjects(result: ResultData) -> list[tuple[str, Answer]]:
     if len(parts) < 2:
         return [("", vars(result))] if result.alpha else []
     answers = [(name, own) for name, own in parts.items() if own.get("alpha")]
+    if _nearest_mode(vars(result)).get("solver_crash"):  # A crash fails them all, at that same point.
+        answers = [(name, own) for name, own in answers if not _nearest_mode(own).get("solver_crash")]
     answers.sort(key=lambda pair: -(pair[1]["pf"] or 0))
     if not result.alpha:
         return answers
@@ -38,10 +40,15 @@ def own_subject(result: ResultData) -> str:
     """What the result's own design point is of: "" where there is but one limit state."""
     if len(result.limit_states or ()) < 2:
         return ""
-    nearest = min(result.modes or [{}], key=lambda mode: mode.get("beta", 0))
+    nearest = _nearest_mode(vars(result))
     if nearest.get("solver_crash"):
         return "the solver's crashes"
     return str(names[0]) if len(names := nearest.get("limit_states", ())) == 1 else "the system"
+
+
+def _nearest_mode(answer: Answer) -> Answer:
+    modes: list[Answer] = answer.get("modes") or [{}]
+    return min(modes, key=lambda mode: mode.get("beta", 0))
 
 
 def shares(answer: Answer) -> dict[str, float]:
