@@ -1,7 +1,7 @@
 """The default method on general systems, conditions and service lives. It resumes by ``--label``.
 
 python -m benchmarks.systems                  every problem, five seeds each
-python -m benchmarks.systems --one-period     the calls of each whole life, over those of its first and worst period
+python -m benchmarks.systems --one-period     the calls of each life, over those of its first and worst period
 python -m benchmarks.systems --references     simulates the references again
 """
 
@@ -52,7 +52,7 @@ def one_period(problem: SystemProblem, age: int) -> limen.Study:
 
 
 def curve_table(records: list[Record], references: dict[str, dict[str, list[float]]]) -> str:
-    """Over periods and seeds, the median error and the coverage. That allows for the reference's own error."""
+    """The median error and the coverage, over periods and seeds. That allows for the reference's error."""
     lines = ["| problem | each period: error | covered | cumulative: error | covered |", "|---" * 5 + "|"]
     for name, reference in references.items():
         lives = [record["life"] for record in records if record["problem"] == name and record["life"]]

@@ -96,10 +96,10 @@ class Direct:
     def _prepare(self, u: Array) -> Request | None:
         self._x = self._study.inputs.to_physical(u)
         points = self._study.solver_points(self._x)
-        self._keys, first = _keys(points), dict[bytes, int]()
-        self._first_rows = np.array([first.setdefault(key, row) for row, key in enumerate(self._keys)])
+        self._keys = _keys(points)
+        self._first_rows = _first_rows(points, self._keys)
         self._outputs = np.full((len(u), len(self._study.outputs)), np.nan)
-        rows = np.fromiter(first.values(), dtype=int)
+        rows = np.flatnonzero(self._first_rows == np.arange(len(u)))
         order = self._wanted_order
         if not order and len(u) == 1 and self._keys[0] not in self._known:
             # A lone point is a step of a search, whose gradient will nearly always be wanted next.
@@ -177,6 +177,15 @@ class Direct:
         if not self._waiting and isinstance(ended := self.ask(0), Outcome):
             return ended
         return Outcome(replace(self.so_far, converged=False, reason=reason))
+
+
+def _first_rows(points: Array, keys: list[bytes]) -> Array:
+    """For each of the ``points`` (n, d), the first row that has the same key."""
+    # Most samples differ in every column, and sorting one is far quicker than hashing each row.
+    if points.shape[1] and np.all(np.diff(np.sort(points[:, 0])) > 0):
+        return np.arange(len(points))
+    first: dict[bytes, int] = {}
+    return np.array([first.setdefault(key, row) for row, key in enumerate(keys)], dtype=int)
 
 
 def _keys(points: Array) -> list[bytes]:
