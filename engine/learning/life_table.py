@@ -116,7 +116,8 @@ def _of_case(periods: Periods, case: Assessment, rng: np.random.Generator) -> Ar
     u, weights = draw_with_thin_values(_density(periods, case, rng), thin_values(margin.inputs), rng, size)
     uniforms, seed = 1 - rng.random(size), int(rng.integers(2**62))
     unseen = max(_UNSEEN_SHARE * case.pf, SMALLEST_BOUND)
-    alone, cumulative, variances = np.empty((periods.count, 3)), np.zeros((periods.count, 3)), 0.0
+    alone, cumulative = np.empty((periods.count, 3)), np.zeros((periods.count, 3))
+    variances = np.zeros(periods.count)
     for period in range(periods.count):
         if periods.clock or not period:
             sample = _Sample(periods.moved(u, period), weights, uniforms)

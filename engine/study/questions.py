@@ -1,12 +1,15 @@
 """Which methods can answer a study that has a general system, a condition or a service life."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from limen.engine.core.errors import InputError, quoted
 from limen.engine.core.validation import located
-
-if TYPE_CHECKING:
-    from limen.engine.study.study import Study
+from limen.engine.inputs.marginal import Marginal
+from limen.engine.study.condition import Condition
+from limen.engine.study.dependence import Dependence
+from limen.engine.study.life import Life
+from limen.engine.study.limit_states import LimitStates
+from limen.engine.study.method_options.common import MethodOptions
 
 _METHODS = {
     "given": ("auto", "ak-mcs", "p-mpr", "kriging", "monte-carlo", "importance", "subset"),
@@ -15,13 +18,31 @@ _METHODS = {
 """The methods that serve each key."""
 
 
-def require_plain(study: "Study", who: str, instead: str) -> None:
+class Question(Protocol):
+    """What is read here of a ``Study``."""
+
+    variables: dict[str, Marginal | float]
+    constants: dict[str, float]
+    dependence: Dependence
+    limit_states: LimitStates
+    given: Condition | None
+    life: Life | None
+    method: MethodOptions
+    design: Any
+    monotone: Any
+
+    @property
+    def read_names(self) -> set[str]:
+        """What a solver or a formula reads, itself or through another variable."""
+
+
+def require_plain(study: Question, who: str, instead: str) -> None:
     """Refuses a study with ``given`` or ``[life]``, since ``who`` would answer as if it had neither."""
     for key in _keys(study):
         raise InputError(f"{who} cannot serve a study with {key}. {instead}")
 
 
-def check_question(study: "Study") -> None:
+def check_question(study: Question) -> None:
     """Refuses a system, a condition or a life that does not fit the rest of the study."""
     options = study.method
     _check_system(study)
@@ -41,11 +62,11 @@ def check_question(study: "Study") -> None:
             _check_life(study)
 
 
-def _keys(study: "Study") -> list[str]:
+def _keys(study: Question) -> list[str]:
     return [key for key, value in (("given", study.given), ("[life]", study.life)) if value is not None]
 
 
-def _check_system(study: "Study") -> None:
+def _check_system(study: Question) -> None:
     """FORM and SORM join the limit states' design points in series or in parallel, and in no other way."""
     states, options = study.limit_states, study.method
     in_series = states.gate.least == 1 and set(states.gate.parts) == set(states.expressions)
@@ -59,7 +80,7 @@ def _check_system(study: "Study") -> None:
             )
 
 
-def _check_condition(study: "Study") -> None:
+def _check_condition(study: Question) -> None:
     assert study.given is not None
     text, names = quoted(study.given.text), study.given.margin.names
     # Whether an output changes with time is known only once the solver has run.
@@ -72,9 +93,9 @@ def _check_condition(study: "Study") -> None:
         raise InputError(f"given = {text} reads nothing that is random.")
 
 
-def _check_life(study: "Study") -> None:
+def _check_life(study: Question) -> None:
     assert study.life is not None
-    joined = [pair for pair, r in study.correlation.items() if r]
+    joined = [pair for pair, r in study.dependence.pairs.items() if r]
     study.life.check(study.variables, [*joined, *(copula.variables for copula in study.dependence.copulas)])
     read = study.read_names
     if not study.life.changes(study.variables, read) and study.life.periods > 1:
