@@ -29,8 +29,9 @@ SIZES = {
 """Expensive and cheap samples."""
 CHEAP_MODELS = {
     # Equal damping ratios in the last factor, and frequencies that are taken as nearly tuned there.
-    "secondary_mass": "capacity - 3*k2*sqrt(pi*noise/(4*z2*(k2/m2)**1.5) * (z1 + z2)/4*z2 / (z1*z2*((z1 + z2)**2"
-    " + (2*(sqrt(k1/m1) - sqrt(k2/m2))/(sqrt(k1/m1) + sqrt(k2/m2)))**2) + m2/m1*(z1 + z2)**2/4))",
+    "secondary_mass": "capacity - 3*k2*sqrt(pi*noise/(4*z2*(k2/m2)**1.5) * (z1 + z2)/4*z2"
+    " / (z1*z2*((z1 + z2)**2 + (2*(sqrt(k1/m1) - sqrt(k2/m2))/(sqrt(k1/m1) + sqrt(k2/m2)))**2)"
+    " + m2/m1*(z1 + z2)**2/4))",
     # A mesh that is 2% too stiff, which moves the peak.
     "resonance": "5 - 0.95*f/sqrt((1 - 55*m/k)**2 + 4*z**2*55*m/k)",
     "column": "fy - p/5 - 2.2*q/w*(1 + p/e)",

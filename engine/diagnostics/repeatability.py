@@ -30,6 +30,6 @@ def repeatability_warnings(study: Study, fidelity: str, plan: CheckPlan) -> list
     first, again = (plan.outputs[label][names[0]] for label in (MEDIAN, REPEAT))
     finding = (
         f"The solver{of_fidelity(study, fidelity)} is not repeatable in {listed(names)}. It may draw random "
-        "numbers, or read what an earlier run left behind. The methods take each run as exact."
+        "numbers, or read what an earlier run left behind. If it is random, set stochastic = true."
     )
     return [warning(finding, f"two runs at the median gave {names[0]} = {first:.10g} and {again:.10g}.")]

@@ -4,13 +4,14 @@
 Component          Modules
 =================  ==================================================================================
 first design       ``first_designs``
-surrogate          ``surrogate_state``, ``margin``, ``calibration``, ``crashes``
+surrogate          ``surrogate_state``, ``margin``, ``calibration``, ``crashes``, ``noise_detection``
 estimator          ``monte_carlo_population``, ``importance_population``, ``population_summary``,
-                   ``assessment``
+                   ``assessment``, ``noise_error``
 learning function  ``learning_functions``
 exploration        ``exploration``
 allocation         ``allocation``, ``fidelity_allocation``
 stopping rule      ``stopping_rules``, ``stopping_criterion``, ``convergence``, ``stall``
+correction         ``correction``
 =================  ==================================================================================
 
 A *margin* g is the value of a limit state, and the structure *fails* where g ≤ 0. A run that gives no result

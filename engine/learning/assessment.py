@@ -19,6 +19,8 @@ LEAST_ERROR = 0.01
 """However well it fits, a surrogate cannot vouch for the last percent: exploration seeks larger modes."""
 _DEGREES_OF_FREEDOM = 8
 """The process variance is itself estimated, so the draws follow Student's t. Fewer widen the interval."""
+_DEGREES_OF_FREEDOM_IF_NOISY = 40
+"""The error is then mostly the noise's, whose variance every run measures."""
 _UNEXPLAINED_VARIANCE = 1e-2
 """The pivoted Cholesky factor stops at 99% of each variance, which keeps its rank low and the draws quick."""
 
@@ -98,7 +100,9 @@ def assess(margin: Margin, summary: PopulationSummary, rng: np.random.Generator,
     masses = uncertain.masses / summary.count
     joint = margin.joint(uncertain.points) if len(masses) else None
     if joint is not None:
-        fails = joint.scores + _draw_errors(joint.correlation, rng) <= 0
+        all_noisy = margin.posteriors.keys() <= margin.noise.keys() and not margin.jumps
+        freedom = _DEGREES_OF_FREEDOM_IF_NOISY if all_noisy else _DEGREES_OF_FREEDOM
+        fails = joint.scores + _draw_errors(joint.correlation, freedom, rng) <= 0
         draws += (fails.astype(float) - (joint.scores <= 0)) @ masses
     low, pf, high = np.clip(np.quantile(draws, [0.025, 0.5, 0.975]), 0, 1)
     sampling = np.hypot(Z95 * summary.sampling_error, LEAST_ERROR * min(pf, 1 - pf))
@@ -115,12 +119,12 @@ def assess(margin: Margin, summary: PopulationSummary, rng: np.random.Generator,
     )
 
 
-def _draw_errors(correlation: Array, rng: np.random.Generator) -> Array:
+def _draw_errors(correlation: Array, freedom: int, rng: np.random.Generator) -> Array:
     """Standardised errors (draws, m) with a given correlation (m, m), in antithetic pairs."""
     lower, pivots, rank, _ = lapack.dpstrf(correlation, tol=_UNEXPLAINED_VARIANCE, lower=True)
     factor = np.empty((len(lower), rank), dtype=np.float32)
     factor[pivots - 1] = np.tril(lower[:, :rank])
     factor /= np.sqrt(np.maximum(np.sum(factor**2, axis=1), 1e-6))[:, None]
     half = rng.standard_normal((_DRAWS // 2, rank), dtype=np.float32) @ factor.T
-    half /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM, (len(half), 1)) / _DEGREES_OF_FREEDOM)
+    half /= np.sqrt(rng.chisquare(freedom, (len(half), 1)) / freedom)
     return np.vstack([half, -half])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,10 +13,10 @@ from limen.engine.core.runs import Runs
 from limen.engine.core.surrogate import RunSurrogate
 from limen.engine.learning.allocation import Allocation
 from limen.engine.learning.assessment import Assessment
-from limen.engine.learning.correction.settings import CorrectionSettings
 from limen.engine.learning.exploration.geometry import VisitedPoints
 from limen.engine.learning.margin import Margin
 from limen.engine.learning.stopping_criterion import StoppingCriterion
+from limen.engine.store.ledger import Ledger
 
 
 class Estimator(Protocol):
@@ -47,6 +48,14 @@ class Sensitivity(Protocol):
 
     def rank_correlations(self, margin: Margin, rng: np.random.Generator) -> dict[str, dict[str, float]]:
         """Spearman's, by output and then by variable."""
+
+
+@dataclass(frozen=True)
+class CorrectionSettings:
+    """The run folder in which a correction keeps its rounds, if any, and the ledger that tells the budget."""
+
+    folder: Path | None
+    ledger: Ledger
 
 
 @dataclass(frozen=True)

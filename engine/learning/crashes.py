@@ -16,13 +16,11 @@ from limen.engine.core.arrays import Array
 from limen.engine.inputs.joint import Inputs
 from limen.engine.learning.exploration.axis_cover import SMALLEST_BOUND
 from limen.engine.learning.exploration.geometry import HIDDEN_SHARE, distance_to_nearest
-from limen.engine.learning.margin import Margin
+from limen.engine.learning.margin import CLASSIFIER_OUTPUT, Margin
 from limen.engine.study.limit_states import LimitStates
 from limen.engine.surrogates.classification.fitting import ClassifierFitter
 from limen.engine.surrogates.scaling import Scaled
 
-CLASSIFIER_OUTPUT = "<the solver runs>"
-"""The name of the classifier's latent function among the outputs. No formula can spell it."""
 FAR_CRASH_FACTOR = 1.1
 """A crash is far beyond this many relevant radii. Above 1, so that a retest on the radius is not far too."""
 _RETEST_SHIFT = 0.01

@@ -26,6 +26,8 @@ _TIMED_RUNS = 3
 """A measured cost is believed after this many runs of both levels, since one run's time may be a fluke."""
 _LEAST_COST = 0.02
 """A cheaper run is priced at this, since each one also costs the surrogate's time."""
+_RUNS_TO_DOUBLE_COST = 200
+"""That time grows as the square of a level's runs, and has doubled at this many."""
 _VERY_CHEAP = 0.05
 """A level that costs no more gets a first design of twice the size, for a small part of the top's."""
 _BATCH_COST = 0.2
@@ -131,7 +133,8 @@ class FidelityAllocation:
         return tuple(f"The fidelity {name!r} was dropped: {why}." for name, why in reasons.items() if why)
 
     def _price(self, name: str) -> float:
-        return max(self._ledger.unit_cost(name, self._controls_of(name)), _LEAST_COST)
+        least = _LEAST_COST * (1 + (self._ledger.calls[name] / _RUNS_TO_DOUBLE_COST) ** 2)
+        return max(self._ledger.unit_cost(name, self._controls_of(name)), least)
 
     def _controls_of(self, name: str) -> dict[str, float]:
         return self.controls if name == self._study.top.name else {}

@@ -27,6 +27,8 @@ _LARGEST_MARGIN = 1e150
 """Margins are clipped to this, so that their squares stay finite."""
 _LARGEST_SCORE = 1e6
 """The score of a point without any uncertainty. It is finite, so that sums and products stay so."""
+CLASSIFIER_OUTPUT = "<the solver runs>"
+"""The name of the crash classifier's output, and of its limit state. No formula can spell it."""
 _BOUNDARY = "<the side of {}>"
 """The name of a jump's latent function among the outputs. No formula can spell it."""
 _BOUNDARY_INFLATION = 1.2
@@ -262,9 +264,10 @@ class Margin:
         states: LimitStates | None = None,
     ) -> Array:
         """How far (k, m) one standard deviation of an output moves the margins, from their ``means``."""
-        step, sign = _SECANT_STDS * self.inflation * std, np.where(means > 0, 1.0, -1.0)
-        up = self._margins(values | {name: values[name] + step}, len(std), states) - means
-        down = self._margins(values | {name: values[name] - step}, len(std), states) - means
+        inflation = _BOUNDARY_INFLATION if name == CLASSIFIER_OUTPUT else self.inflation
+        step, sign = _SECANT_STDS * inflation * std, np.where(means > 0, 1.0, -1.0)
+        up = self._margins({**values, name: values[name] + step}, len(std), states) - means
+        down = self._margins({**values, name: values[name] - step}, len(std), states) - means
         return np.where(sign * up < sign * down, up, -down) / _SECANT_STDS
 
     def _across_jump(

@@ -22,7 +22,7 @@ _SUSPECT_SHARE = 0.4
 """Noise is suspected once the fit puts this share of its recent errors down to it."""
 _POOR_FIT = 0.1
 """Of the output's spread. With errors of this size, one repeat is worth its price whatever the fit says."""
-_LATE = 4
+_LATE = 2.5
 """A fit may also thread its way through noise. So it is tested anyway, at this many times the least runs."""
 _PAIRS = 4
 """Pairs of runs side by side. Their median difference misses true noise about one time in ten."""

@@ -44,8 +44,13 @@ def with_noise_error(found: Assessment, rng: np.random.Generator) -> Assessment:
 def _log_error(margin: Margin, output: str, u: Array, weights: Array, rng: np.random.Generator) -> float:
     """The standard deviation of ln pf over bootstrap resamples of one output's noise."""
     samples, levels = margin.noise[output].samples, (_EDGES[1:] + _EDGES[:-1]) / 2
-    sizes = np.linspace(*smoothed_quantiles(samples, _EDGES[[0, -1]]), _SIZES)
+    least, greatest = smoothed_quantiles(samples, _EDGES[[0, -1]])
+    sizes = np.linspace(least, greatest, _SIZES)
     given_size = margin.fails_at_noise(u, output, sizes) @ weights
-    resampled = (smoothed_quantiles(rng.choice(samples, len(samples)), levels) for _ in range(_RESAMPLES))
-    pfs = [np.interp(values, sizes, given_size) @ np.diff(_EDGES) for values in resampled]
+    resamples = rng.choice(samples, (_RESAMPLES, len(samples)))
+    # The doubt of their mean is already that of the surrogate.
+    resamples += samples.mean() - resamples.mean(axis=1, keepdims=True)
+    pfs = [
+        np.interp(smoothed_quantiles(one, levels), sizes, given_size) @ np.diff(_EDGES) for one in resamples
+    ]
     return float(np.std(np.log(np.maximum(pfs, 1e-300))))

@@ -173,15 +173,16 @@ class SurrogateState:
                 self._components.presume_noise(name)
             y, failed = trusted.output(name), self._history.failed_by(name)
             failed = failed if failed is not None and len(failed) == len(y) else None
-            posteriors[name] = self._jumps[name].fit(x, y, partial(surrogate.fit, runs), failed)
+            step = rounding[name].step if name in rounding else 0.0
+            posteriors[name] = self._jumps[name].fit(x, y, partial(surrogate.fit, runs), failed, step)
+            if name in rounding and rounding[name].explains(posteriors[name].leave_one_out()[0], y):
+                continue
             if (residuals := self.noise_test.noise_in(name, posteriors[name], trusted)) is not None and (
                 fitted := self._noise[name].fit(x, residuals)
             ):
                 noise[name] = fitted
         shared = SharedErrors.of(posteriors, trusted) if self._components.calibrated else None
-        rounding = {
-            o: r for o, r in rounding.items() if o not in noise and not isinstance(posteriors[o], TwoSided)
-        }
+        rounding = {o: found for o, found in rounding.items() if not isinstance(posteriors[o], TwoSided)}
         return replace(Margin.of(self._study, posteriors), noise=noise, rounding=rounding, shared=shared)
 
     def _inflation(self) -> float:

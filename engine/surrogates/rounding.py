@@ -21,6 +21,10 @@ class Rounding:
     origin: float
     step: float
 
+    def explains(self, predicted: Array, y: Array) -> bool:
+        """Whether most of the values ``y`` (n,) lie within half a step of their ``predicted`` ones (n,)."""
+        return len(predicted) == len(y) and bool(np.median(np.abs(predicted - y)) < self.step / 2)
+
     def moved(self, margins: Array, values: Array, slopes: Array) -> Array:
         """The ``margins`` (k, m), moved so that each changes sign where that of the rounded output does.
 

@@ -67,7 +67,7 @@ class WideningEnsemble(Ensemble):
         if self._search.is_due(len(y)):
             self._update_active_subspace(self._last or self.fit_values(x, y), x)
         smooth = self.fit_values(x, y)
-        return self._piecewise.join(smooth, self.log_evidence, x, y)
+        return smooth if self._noisy else self._piecewise.join(smooth, self.log_evidence, x, y)
 
     def _update_active_subspace(self, fitted: ModelAverage, x: Array) -> None:
         for old in self._subspace_models:

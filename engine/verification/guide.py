@@ -60,7 +60,8 @@ class Guide:
     """
 
     def __init__(self, study: Study, context: Context, rng: np.random.Generator, runs: Runs) -> None:
-        self._components = default_components(study, DefaultLearnerOptions(name="auto"), context)
+        components = default_components(study, DefaultLearnerOptions(name="auto"), context)
+        self._components = replace(components, rough=True)
         self._history, self._rng = History(study, self._components.allocation), rng
         self._surrogate = SurrogateState(study, self._components, self._history, rng)
         self.learn(runs)
@@ -84,14 +85,16 @@ class Guide:
         with serial_libraries():
             margin = self._surrogate.crash_case_margins(None)[-1]
             noisy = {name: _WithScatter(margin.posteriors[name], s) for name, s in self._scatter().items()}
-            margin = replace(margin, posteriors={**margin.posteriors, **noisy})
+            margin = replace(margin, posteriors={**margin.posteriors, **noisy}, single_run=True)
             modes = self._components.estimator.assess(margin, None).modes
             return SampledSurrogate.of(margin, modes, self._rng, size)
 
     def _scatter(self) -> dict[str, float]:
-        """Each output's typical leave-one-out error at the latest runs, as a standard deviation."""
-        runs, found = self._history.trusted, {}
-        for name, posterior in self._surrogate.margin().posteriors.items():
+        """The typical leave-one-out error at the latest runs, of each output with no jump or known noise."""
+        runs, margin, found = self._history.trusted, self._surrogate.margin(), {}
+        for name, posterior in margin.posteriors.items():
+            if name in margin.jumps or name in margin.noise:
+                continue
             errors = np.abs(posterior.leave_one_out()[0] - runs.output(name))[-_LATEST_RUNS:]
             found[name] = float(np.median(errors) / ndtri(0.75))
         return found

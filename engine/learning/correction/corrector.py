@@ -16,12 +16,11 @@ from limen.engine.core.estimate import Estimate
 from limen.engine.core.runs import Runs
 from limen.engine.estimators.protocol import Z95
 from limen.engine.learning.assessment import error_scale
-from limen.engine.learning.components import Estimator
+from limen.engine.learning.components import CorrectionSettings, Estimator
 from limen.engine.learning.correction.guide import OutputGuide, StackedMean
 from limen.engine.learning.correction.interval import corrected_interval
 from limen.engine.learning.correction.rounds import Round, RoundFiles
 from limen.engine.learning.correction.sampling import Link, Pool
-from limen.engine.learning.correction.settings import CorrectionSettings
 from limen.engine.learning.margin import Margin
 from limen.engine.study.study import Study
 

@@ -11,10 +11,9 @@ from limen.engine.core.method import Request
 from limen.engine.core.runs import Runs
 from limen.engine.learning.allocation import Order
 from limen.engine.learning.assessment import Assessment, error_scale
-from limen.engine.learning.components import LearnerComponents
+from limen.engine.learning.components import CorrectionSettings, LearnerComponents
 from limen.engine.learning.convergence import combined_estimate
 from limen.engine.learning.correction.corrector import LEAST_RUNS, Corrector
-from limen.engine.learning.correction.settings import CorrectionSettings
 from limen.engine.learning.crashes import WithCrashes
 from limen.engine.learning.history import History
 from limen.engine.learning.stall import StallDetector
@@ -25,6 +24,8 @@ _FIRST_CHECK, _RUNS_PER_VARIABLE = 80, 1.5
 """With fewer runs than both of these give, nobody can tell how fast the learning will go."""
 _CHECK_GROWTH = 1.1
 """Of the runs, between two comparisons of the costs."""
+_NEW_MODEL_GROWTH = 2.0
+"""Of the runs, before a newly found noise or jump is judged. The earlier errors say nothing of its model."""
 _PATIENT_RUNS = 300
 """Up to here the error is hoped to fall as fast as the runs grow, as it does once a fit finds its form."""
 _SMOOTHNESS = 3.0
@@ -49,6 +50,8 @@ class CorrectionStage:
         self._check_at = max(_FIRST_CHECK, _RUNS_PER_VARIABLE * study.solver_inputs.dimension)
         self._due = self._unfitted = self._noisy = False
         self._needed: float | None = None
+        self._kinds: tuple[set[str], set[str]] = (set(), set())
+        """The outputs that were noisy, and those that jumped, at the last look."""
 
     @property
     def started(self) -> bool:
@@ -76,6 +79,11 @@ class CorrectionStage:
             return True
         if not worst.failure_predicted or self._budget_left < LEAST_RUNS:
             return False
+        if (kinds := (set(worst.margin.noise), set(worst.margin.jumps))) != self._kinds:
+            self._kinds, self._check_at = (
+                kinds,
+                max(self._check_at, min(_NEW_MODEL_GROWTH * runs, _PATIENT_RUNS)),
+            )
         if runs < self._check_at and not progress.reached:
             return False
         self._check_at = _CHECK_GROWTH * runs

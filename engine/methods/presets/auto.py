@@ -7,8 +7,7 @@ import numpy as np
 from limen.engine.bounds.enclosures import declares_bounds
 from limen.engine.core.errors import InputError
 from limen.engine.core.method import Method
-from limen.engine.learning.components import LearnerComponents
-from limen.engine.learning.correction.settings import CorrectionSettings
+from limen.engine.learning.components import CorrectionSettings, LearnerComponents
 from limen.engine.learning.surrogate_state import LEAST_SAMPLES
 from limen.engine.methods.context import Context
 from limen.engine.methods.default_learner import default_components
@@ -36,7 +35,7 @@ def build(study: Study, options: AutoOptions, context: Context) -> Method:
         )
     if "surrogate" in study.components:
         return _on_user_surrogate(study, options, context)
-    notes = (NOT_TUNED,) if options.tune else ()
+    notes: tuple[str, ...] = (NOT_TUNED,) if options.tune else ()
     if study.top.derivatives:
         notes += ("The solver's gradients are not used, since they have no error bounds as its values do.",)
     return method_for_bounds(study, options, context, lambda: _without_bounds(study, options, context), notes)

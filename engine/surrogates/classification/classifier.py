@@ -19,6 +19,8 @@ _MOST_SWEEPS = 40
 """The next fit carries on from where they end."""
 _LEAST_PRECISION = 1e-6
 """Of a site whose run lies so deep in its own side that it tells nothing."""
+_SURE = 3.0
+"""The z from which a run's side is beyond doubt."""
 _IDLE_SITE = 1e-3
 """A site that removes less of the variance at its own run is left out of the predictions."""
 
@@ -87,9 +89,21 @@ class Classifier:
 
         strength = tau * variance
         self.active = rows = strength >= min(_IDLE_SITE, strength.max())
-        self._x = x[rows]
-        self._inverse = _inverse_factor(covariance[np.ix_(rows, rows)] + np.diag(1 / tau[rows]))
+        self._x, noise = x[rows], 1 / tau[rows]
+        self._inverse = _inverse_factor(covariance[np.ix_(rows, rows)] + np.diag(noise))
         self._weights = self._inverse @ (nu / tau)[rows] @ self._inverse
+        self._fix_scale(x[[np.argmin(np.sum(x[:, 0] ** 2, axis=1))]], noise)
+
+    def _fix_scale(self, central: Array, noise: Array) -> None:
+        """Takes the latent value at the ``central`` run (1, g, d) as known, if its side is beyond doubt.
+
+        Labels leave the function's scale open. A normal posterior would take that doubt, which changes no
+        sign, for a chance that the whole centre lies on the other side.
+        """
+        mean, std = self.predict(central)
+        if abs(mean[0]) > _SURE * std[0]:
+            self._x, self._weights = np.vstack([self._x, central]), np.r_[self._weights, 0]
+            self._inverse = _inverse_factor(self.prior(self._x, self._x) + np.diag(np.r_[noise, SHARP**2]))
 
     def mean(self, x: Array) -> Array:
         return PRIOR_MEAN + self.prior(x, self._x) @ self._weights

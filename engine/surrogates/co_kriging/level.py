@@ -16,14 +16,14 @@ class WithPrediction:
     inputs: Scaling
     centre: float = 0.0
     spread: float | None = None
-    floor: float | None = None
-    """If given, the last column is first taken as the logarithm of its ratio to this, which is at least 1."""
+    warp: Scaling | None = None
+    """Of the last column, before it is scaled."""
 
     def __call__(self, x: Array) -> Array:
         scaled = self.inputs(x[:, :-1])
         if self.spread is None:
             return scaled
-        carried = x[:, -1] if self.floor is None else np.log(np.maximum(x[:, -1] / self.floor, 1))
+        carried = x[:, -1] if self.warp is None else self.warp(x[:, -1])
         return np.column_stack([scaled, (carried - self.centre) / self.spread])
 
 

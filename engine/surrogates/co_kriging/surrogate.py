@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from limen.engine.surrogates.ensemble import CandidateModel, Ensemble, ModelAver
 from limen.engine.surrogates.kriging import Kriging, standardise
 from limen.engine.surrogates.piecewise.weighting import PiecewiseCandidate
 from limen.engine.surrogates.scaling import LinearScaling, LogScaling, Scaled, Scaling
-from limen.engine.surrogates.warps import Identity, logarithm
+from limen.engine.surrogates.warps import Identity, WarpMaker, compression, logarithm
 from limen.engine.surrogates.widening import SubspaceSearch, subspace_candidates
 
 _LEAST_RUNS = 3
@@ -41,7 +42,7 @@ class _LevelFitter:
     """Models that regress on the level below compete with some that ignore it, so a misleading one fades.
 
     One more takes only its best plane, since a cheap model may have the gradient right and the curvature
-    wrong. A fitter that ``widens`` also has the richer models of a single fidelity, and a regression of the
+    wrong. A fitter that ``widens`` also has the richer models of a single fidelity, and regressions of the
     logarithms, for a cheap model that errs by a factor.
     """
 
@@ -61,8 +62,8 @@ class _LevelFitter:
         self._on_subspace: list[CandidateModel] = []
         self._piecewise = PiecewiseCandidate(inputs, signed)
         self._log_scaling = LogScaling(inputs)
-        self._by_factor = [CandidateModel(self._scaling, logarithm, "matern52", "carried")] if widens else []
-        self._signed = signed
+        warps: list[WarpMaker] = [compression] if signed else [compression, logarithm]
+        self._warped = [CandidateModel(self._scaling, w, "matern52", "carried") for w in warps if widens]
         self._level: Level | None = None
         self._fitted_on: tuple[int, Level | None] = (0, None)
 
@@ -86,7 +87,7 @@ class _LevelFitter:
             self._on_subspace = subspace_candidates(WithPrediction(self._search.update(self._level, x)))
         self._ensemble.candidates = self._independent + self._on_subspace
         if below is not None and can_regress:
-            self._ensemble.candidates += self._autoregressive + self._in_logarithms(carried)
+            self._ensemble.candidates += self._autoregressive + self._warped_regressions(carried)
             if self._linearise(below, x):
                 self._ensemble.candidates.append(self._linearised)
         extended, rows = np.column_stack([x, carried]), part_of(y)
@@ -110,15 +111,19 @@ class _LevelFitter:
         self._level, self._fitted_on = level, (len(y), below)
         return level
 
-    def _in_logarithms(self, carried: Array) -> list[CandidateModel]:
-        """The regression of the logarithms, if the predictions (n,) from below all have one sign."""
-        if self._signed or logarithm(carried) is None:
-            return []
-        floor = _FLOOR_SHARE * carried[np.argmin(np.abs(carried))]
-        for candidate in self._by_factor:
-            scale = standardise(np.log(carried / floor))
-            candidate.scaling = WithPrediction(self._log_scaling, *scale, floor=floor)
-        return self._by_factor
+    def _warped_regressions(self, carried: Array) -> list[CandidateModel]:
+        """Those that suit the predictions (n,) from below, each with its warp fitted to them."""
+        found = []
+        for candidate in self._warped:
+            if (warp := candidate.make_warp(carried)) is None:
+                continue
+            forward: Scaling = warp.forward
+            if candidate.make_warp is logarithm:
+                forward = partial(_log_above, _FLOOR_SHARE * carried[np.argmin(np.abs(carried))])
+            centre, spread = standardise(forward(carried))
+            candidate.scaling = WithPrediction(self._log_scaling, centre, spread, forward)
+            found.append(candidate)
+        return found
 
     def _with_piecewise(self, blend: ModelAverage, x: Array, y: Array) -> ModelAverage:
         """``blend``, which ignores the level below, with the piecewise model if that wins."""
@@ -138,6 +143,10 @@ class _LevelFitter:
         return bool(
             np.var(scaled @ gradient) > _LEAST_LINEAR_SHARE and np.ptp(self._scaling(x) @ gradient) > 1e-3
         )
+
+
+def _log_above(floor: float, values: Array) -> Array:
+    return np.log(np.maximum(values / floor, 1))
 
 
 def _best_on_all_runs(blend: ModelAverage, x: Array, y: Array) -> ModelAverage:

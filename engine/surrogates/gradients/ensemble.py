@@ -22,6 +22,8 @@ _LEAST_GRADIENTS = 12
 """The samples that keep their gradient however many variables there are, so that curvature still shows."""
 _SKIP_GAP = 20.0
 """A model this far behind in log evidence has under 10⁻⁴ of the best's weight, and skips refits."""
+PRESUMED_GAIN = 3.0
+"""In log predictive density. On few runs either model may lead by this much, so the richer one is kept."""
 _GROWTH = 1.5
 """Of the samples, before a model that lost is tried again. It trades fitting time against a late change."""
 
@@ -76,7 +78,7 @@ class GradientEnsemble:
         with_gradients, without = (
             leave_one_out_losses(y, *p.leave_one_out()).sum() for p in (enhanced, plain)
         )
-        self.helps = bool(with_gradients <= without)
+        self.helps = bool(with_gradients <= without + PRESUMED_GAIN)
         return enhanced if self.helps else plain
 
     def _enhanced(self, x: Array, y: Array, derivatives: Array) -> ModelAverage:

@@ -13,7 +13,7 @@ from limen.engine.models.derivatives import gradients
 from limen.engine.surrogates.co_kriging.level import Level, WithPrediction
 from limen.engine.surrogates.co_kriging.surrogate import CoKriging
 from limen.engine.surrogates.ensemble import CandidateModel
-from limen.engine.surrogates.gradients.ensemble import GradientEnsemble
+from limen.engine.surrogates.gradients.ensemble import PRESUMED_GAIN, GradientEnsemble
 from limen.engine.surrogates.scaling import LinearScaling, Scaled
 from limen.engine.surrogates.validation import leave_one_out_losses
 
@@ -21,8 +21,6 @@ _STEP = 1e-3
 """Of the differences on the level below, as a share of each variable's spread."""
 _LEAST_CHEAP_RUNS = 3
 """For the cheaper levels to count."""
-_PRESUMED_GAIN = 3.0
-"""In log predictive density. A cheap level is given up only once the top's own model leads by this much."""
 
 
 @dataclass(frozen=True)
@@ -91,9 +89,9 @@ class GradientCoKriging(CoKriging):
         if below is not None:
             step = self._regression(x, y, derivatives, below)
             with_below, without = (leave_one_out_losses(y, *p.leave_one_out()).sum() for p in (step, alone))
-            if with_below < without + _PRESUMED_GAIN:
+            if with_below < without + PRESUMED_GAIN:
                 self.latest = Level(self._top, step, below, gain=abs(step.rho), reliance=1.0)
-                self.helps = self._difference.helps
+                self.helps |= self._difference.helps
         return self.latest
 
     def _regression(self, x: Array, y: Array, derivatives: Array, below: Level) -> _Step:

@@ -31,6 +31,8 @@ _CLOSEST_PAIRS = 5
 """The sides are compared midway between so many pairs of runs that face each other."""
 _CLEAR_JUMP = 3.0
 """In standard deviations of the two regressions. Sides that differ by less may meet in a kink."""
+_COARSE_STEP = 0.1
+"""Of the outputs' spread. A regression averages such rounding out too slowly, so a classifier learns it."""
 _MOST_VALUES = 12
 """An output with no more distinct values, each of them met twice on average, is taken to have no others."""
 
@@ -54,10 +56,16 @@ class JumpCandidate:
         self._inputs, self._output, self._signed = inputs, output, signed
         self._scaling = ScoreScaling(inputs)
         self._kept: tuple[TwoSided, _Fitters, Array] | None = None
-        self._searched_at = 0
+        self._least_runs = _LEAST_RUNS + _RUNS_PER_VARIABLE * inputs.dimension
+        self._searched_at, self._step = 0, 0.0
 
     def fit(
-        self, x: Array, y: Array, continuous: Callable[[], FullPosterior], failed: Array | None
+        self,
+        x: Array,
+        y: Array,
+        continuous: Callable[[], FullPosterior],
+        failed: Array | None,
+        step: float = 0.0,
     ) -> FullPosterior:
         """The two-sided posterior if the output jumps, and else the continuous one.
 
@@ -66,12 +74,15 @@ class JumpCandidate:
             y: Its outputs, of shape (n,).
             continuous: Fits the continuous model. It is not called while a jump is beyond doubt.
             failed: Whether the structure failed in each run (n,), if this output alone decides that.
+            step: That of the output's rounding, which is no jump.
         """
-        if (labels := _sides_of_few_values(y, failed)) is not None:
+        self._step = step
+        coarse = step > _COARSE_STEP * np.std(y) and len(y) >= 2 * self._least_runs
+        if (labels := _sides_of_few_values(y, failed, coarse)) is not None:
             fitters = self._kept[1] if self._kept else self._new_fitters()
             self._kept = self._fit(fitters, x, y, self._oriented(x, labels), flat=True), fitters, x
             return self._kept[0]
-        if len(y) < _LEAST_RUNS + _RUNS_PER_VARIABLE * self._inputs.dimension:
+        if len(y) < self._least_runs:
             self._kept = None
             return continuous()
         models = self._extended(x, y)
@@ -148,7 +159,9 @@ class JumpCandidate:
         return [(self._fit(fitters, x, y, labels), fitters)]
 
     def _losses(self, posterior: FullPosterior, y: Array) -> Array:
-        return leave_one_out_losses(y, *posterior.leave_one_out(), _FLAT_RESOLUTION * np.std(y))
+        return leave_one_out_losses(
+            y, *posterior.leave_one_out(), max(_FLAT_RESOLUTION * np.std(y), self._step / 2)
+        )
 
     def _loss(self, model: TwoSided, x: Array, y: Array) -> float:
         """Minus the log density of each run given the others, of its side and then of its value."""
@@ -170,16 +183,16 @@ class JumpCandidate:
         gaps = []
         for point in ends:
             (one, one_std), (other, other_std) = model.positive.predict(point), model.negative.predict(point)
-            gaps.append((one - other) / np.maximum(np.hypot(one_std, other_std), 1e-300))
+            gaps.append((one - other) / np.maximum(np.hypot(one_std, other_std), max(self._step, 1e-300)))
         # Regressions that cross between the two runs of a pair meet there.
         clearness = np.where(np.sign(gaps[0]) == np.sign(gaps[1]), np.abs(gaps).max(axis=0), 0)
         return bool(np.median(clearness) > _CLEAR_JUMP)
 
 
-def _sides_of_few_values(y: Array, failed: Array | None) -> Array | None:
-    """For an output such as pass or fail, or a damage state, the runs on one side (n,); else None."""
+def _sides_of_few_values(y: Array, failed: Array | None, coarse: bool) -> Array | None:
+    """For pass or fail, a damage state or a ``coarse`` rounding, the runs on one side (n,); else None."""
     values = np.unique(y)
     if len(values) == 2 and len(y) > 4:
         return y == values[0]
-    few = 2 < len(values) <= min(_MOST_VALUES, len(y) / 3)
+    few = coarse or 2 < len(values) <= min(_MOST_VALUES, len(y) / 3)
     return failed if few and failed is not None and failed.any() and not failed.all() else None
