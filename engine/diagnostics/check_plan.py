@@ -8,6 +8,7 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 from limen.engine.diagnostics.jumps import JUMP_RATIO
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.study.study import Study
 
 MEDIAN = "median"
@@ -42,7 +43,11 @@ class CheckPlan:
     def __init__(self, study: Study, fidelity: str) -> None:
         self._study, self._marginals = study, study.solver_inputs.marginals
         self._columns = {name: index for index, name in enumerate(self._marginals)}
-        self.variables = [name for name in study.evaluator(fidelity).takes if name in self._marginals]
+        # A field is moved by its first term, which raises it nearly everywhere.
+        taken = (
+            study.fields[n].terms[0] if n in study.fields else n for n in study.evaluator(fidelity).takes
+        )
+        self.variables = [name for name in taken if name in self._marginals]
         self.outputs: dict[str, Outputs] = {}
 
     @property
@@ -83,7 +88,7 @@ class CheckPlan:
     def _moved(self, centre: Array, name: str, score: float, label: str) -> CheckPoint:
         point = centre.copy()
         point[self._columns[name]] = self._marginals[name].from_standard(np.array([score]))[0]
-        return CheckPoint(label, point, name)
+        return CheckPoint(label.replace(name, field_of_term(name) or name), point, name)
 
     def _idle(self, centre: str, moves: list[CheckPoint]) -> list[str]:
         """The variables whose move changed none of the outputs that repeat, such as a run time does not."""

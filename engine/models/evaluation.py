@@ -235,8 +235,8 @@ class Evaluator:
     def _run_batch(self, runner: Program | Caller, runs: Runs, heard: Listener) -> Runs | None:
         """All the runs by one call. None if that fails: each point then goes alone, to find the bad ones."""
         columns = self._columns_of(runs)
-        values = {name: rows.astype(int if name == SEED else float) for name, rows in columns.items()}
-        values = {**values, BATCH: len(runs)}
+        typed = {name: rows.astype(int if name == SEED else float) for name, rows in columns.items()}
+        values: Values = {**typed, BATCH: len(runs)}
         if isinstance(runner, SubprocessSolver):
             runner.start()
         runs.started[:], clock = time.time(), time.perf_counter()

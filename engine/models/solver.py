@@ -74,7 +74,7 @@ class RunFailed(Exception):
         self,
         state: str,
         message: str,
-        outputs: Mapping[str, float] | None = None,
+        outputs: Values | None = None,
         warnings: tuple[str, ...] = (),
     ) -> None:
         """``warnings`` count if the run is good after all, since the study needs none of what it lacks."""

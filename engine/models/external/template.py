@@ -141,7 +141,8 @@ class Template:
                 line.append(piece)
                 continue
             last = max(piece.rfind("\r"), piece.rfind("\n")) + 1
-            yield from ([*line, piece[: first.start()]], [piece[first.start() : last]])
+            yield [*line, piece[: first.start()]]
+            yield [piece[first.start() : last]]
             line = [piece[last:]]
         yield line
 
