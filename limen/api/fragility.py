@@ -46,11 +46,12 @@ class Curve:
     note: Callable[[float, Estimate], None]
     estimates: dict[float, Estimate] = field(default_factory=dict)
     results: dict[float, Result] = field(default_factory=dict)
+    _contradicted: bool = False
 
     def find(self) -> None:
         """Fill in ``estimates`` and ``results``."""
         study, values = self.analyses.study, list(self.studies)
-        if self.key not in study.solver_names or len(values) < 2 or not answers_what_if(study):
+        if self.key not in study.solver_names or len(values) < 2 or not answers_what_if(study, self.key):
             return self._analyse_each(values)
         table = {"values": sorted(values), "probabilities": [1 / len(values)] * len(values)}
         # An error in the mean over the values is mostly that of the one or two in the curve's steep part.
@@ -66,7 +67,8 @@ class Curve:
         self._analyse_each(values)
         if unsettled := [v for v in self.studies if not self.estimates.get(v, Estimate()).converged]:
             margins = margins_of(spans, reanalyse(spans, self.analyses.folder.runs(), first.seed))
-            for value in unsettled:
+            # Those with an analysis of their own come first, since they test the surrogate.
+            for value in sorted(unsettled, key=lambda value: value not in self.estimates):
                 self._read_off(value, margins, first)
 
     def _analyse_each(self, values: list[float]) -> None:
@@ -95,19 +97,26 @@ class Curve:
         self._set(value, Estimate(result.pf, result.interval, result.converged, result.stop_reason))
 
     def _read_off(self, value: float, margins: tuple[Margin, ...], spans: Result) -> None:
-        """Takes the estimate of the surrogate that has all the runs, unless the value's own is sharper."""
+        """Takes the estimate of the surrogate that has all the runs, if it sharpens the value's own.
+
+        One outside the interval of the value's own analysis is refused, and no later one counts as converged.
+        """
         study, own = self.analyses.study, self.estimates.get(value, Estimate(reason=spans.stop_reason))
         if not margins:
             return self._set(value, own)
         tolerance = study.method.tolerance
         found = estimate_for(held(study, self.key, value), margins, spans.seed, tolerance / 4)
         assert found.pf is not None and found.interval is not None
+        if own.interval and not own.interval[0] <= found.pf <= own.interval[1]:
+            self._contradicted = True
+            return
         if own.interval and own.interval[1] - own.interval[0] < found.interval[1] - found.interval[0]:
             return
         sharp = (found.interval[1] - found.interval[0]) / 2 <= tolerance * error_scale(found.pf)
         if value not in self.estimates:
             reason = f"the solver mostly crashes here, so the estimate is {_BY_SPANNING}"
-            return self._set(value, replace(found, converged=sharp and spans.converged, reason=reason))
+            converged = sharp and spans.converged and not self._contradicted
+            return self._set(value, replace(found, converged=converged, reason=reason))
         self._set(value, replace(found, reason=f"{own.reason}; the estimate is {_BY_SPANNING}"))
 
     def _set(self, value: float, estimate: Estimate) -> None:

@@ -78,7 +78,7 @@ class TargetSearch:
         """A first value, from a few runs at a time that follow the surrogate's root."""
         study, value = self.analyses.study, self.root.propose()
         assert value is not None
-        if not answers_what_if(study):
+        if not answers_what_if(study, self.key):
             return value
         calls = study.solver_inputs.dimension + 4
         for spell in range(_ROUGH_ROUNDS):
@@ -164,7 +164,7 @@ class TargetSearch:
     def _by_surrogate(self, result: Result, value: float, beta: float) -> tuple[float | None, float | None]:
         """The surrogate's root and its slope there, with its β shifted to agree with the analysis."""
         study, fitted = self.analyses.study, result._fitted
-        if fitted is None or not answers_what_if(study):
+        if fitted is None or not answers_what_if(study, self.key):
             return None, None
         margins = fitted.margins
         if not self._shares_runs:

@@ -75,8 +75,14 @@ def varied(study: Study, key: str, value: float) -> Study:
         return changed(study, variables=variables)
 
 
-def answers_what_if(study: Study) -> bool:
-    """Whether its method is the default learner, and its probability that of the surrogate's own margin."""
+def answers_what_if(study: Study, key: str) -> bool:
+    """Whether its method is the default learner, whose margin also answers for other values of ``key``.
+
+    A field's distribution and the constants within a reduction are part of the fit, and cannot be moved.
+    """
+    reduced = any(key in reduction.constants for reduction in study.reductions.values())
+    if key.partition(".")[0] in study.fields or (reduced and key not in study.solver_names):
+        return False
     bounded = study.monotone or any(fidelity.mesh for fidelity in study.fidelities)
     conditional = study.given is not None or study.life is not None
     return study.method.name == "auto" and not (bounded or conditional or study.components)

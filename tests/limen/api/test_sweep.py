@@ -8,6 +8,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 import limen
+from limen.api import fragility
+from limen.engine.core.estimate import Estimate
 
 STUDY = """
 limit_state = "limit - stress"
@@ -84,6 +86,19 @@ def test_a_fragility_curve_shares_its_budget_and_goes_on_through_certain_failure
     assert swept.table["pf"].to_pylist() == pytest.approx(ndtr(np.log(winds) / 0.15), abs=0.02)
     assert swept.launches == swept.cost + swept.failed_calls == len(limen.load("run").samples)
     assert "95% interval" in Path("run/sweep.svg").read_text("utf-8")
+
+
+def test_a_spanning_surrogate_that_is_sure_and_wrong_replaces_no_estimate(monkeypatch):
+    asked = []
+    monkeypatch.setattr(fragility, "estimate_for", lambda *_: asked.append(1) or Estimate(0.99, (0.99, 0.99)))
+    variables = {"strength": limen.Normal(mean=1, std=0.1), "wind": 1}
+    method = {"max_calls": 14, "tolerance": 0.02}
+    study = limen.Study(
+        variables=variables, model="(strength - wind) * (2 + sin(20 * strength))", method=method
+    )
+    swept = limen.sweep(study, "wind", [0.9, 1], workers=0, seed=0)
+    assert asked
+    assert swept.table["pf"].to_pylist() == pytest.approx(ndtr([-1, 0]), abs=0.1)
 
 
 def test_no_value_takes_the_whole_budget():

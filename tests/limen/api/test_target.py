@@ -53,6 +53,13 @@ def test_the_value_is_that_of_the_closed_form(cli, words, exact):
     assert abs(ended.json["value"] - exact) < high - low < 0.05 * abs(exact)
 
 
+def test_the_mean_of_a_field():
+    layout = {"points": [0, 1], "kernel": "exponential", "length": 3}
+    variables = {"soil": {"distribution": "normal", "mean": 10, "std": 1, "field": layout}}
+    study = limen.Study(variables=variables, model=lambda soil: soil[0] - 8)
+    assert limen.target(study, "soil.mean", beta=3, workers=0, seed=0).value == pytest.approx(11, abs=0.03)
+
+
 def test_a_resume_makes_no_new_run(cli):
     first = target(cli, "size", "--beta", 3).json
     again = target(cli, "size", "--beta", 3).json
