@@ -17,6 +17,7 @@ from limen.engine.diagnostics.median import median_run_warnings
 from limen.engine.diagnostics.repeatability import repeatability_warnings, unrepeated_outputs
 from limen.engine.diagnostics.rounding import rounding_warnings
 from limen.engine.diagnostics.wording import without_repeats
+from limen.engine.inputs.random_field import field_of_term
 from limen.engine.methods.scripted import RunCache, Script, Scripted, ScriptStep
 from limen.engine.models.derivatives import is_derivative
 from limen.engine.store.folder import RunFolder
@@ -110,7 +111,7 @@ class _SolverCheck:
             self.plans[fidelity].outputs[point.label] = outputs
         self._runs[fidelity][point.label] = {
             "point": point.label,
-            "moved": {point.moved: float(runs.inputs[point.moved][row])} if point.moved else {},
+            "moved": _moved_value(point.moved, runs, row) if point.moved else {},
             "state": runs.state[row],
             "outputs": outputs,
             "message": runs.message[row],
@@ -136,6 +137,13 @@ class _SolverCheck:
             repeatable = None if differing is None else not differing
             found[name] = {"repeatable": repeatable, "runs": list(self._runs[name].values())}
         return found
+
+
+def _moved_value(name: str, runs: Runs, row: int) -> dict[str, float]:
+    """A field is moved by its first term, and shown by the mean of its values."""
+    if field := field_of_term(name):
+        return {field: float(np.mean(runs.array_inputs[field][row]))}
+    return {name: float(runs.inputs[name][row])}
 
 
 def exit_code(found: Mapping[str, Any]) -> int:

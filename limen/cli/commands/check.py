@@ -98,7 +98,8 @@ def _variables(loaded: "Study") -> tuple[dict[str, Any], str]:
             variables[name]["characteristic"] = characteristic
         places = {"solver": loaded.solver_names, "limit state": loaded.judged_names}
         places["design"] = tuple(n for e in (design.formulas if design else ()) for n in e.names)
-        readers = ", ".join(place for place, names in places.items() if name in names)
+        column = loaded.fields[name].terms[0] if name in loaded.fields else name
+        readers = ", ".join(place for place, names in places.items() if column in names)
         readers = readers or ("other variables" if name in read else "NOTHING")
         rows.append(
             [
@@ -124,6 +125,14 @@ def _facts(loaded: "Study") -> str:
             facts.append(["Output" if name in labels.outputs else "Variable", " ".join(about.split())])
         if (value := getattr(loaded.variables.get(name), "characteristic", None)) is not None:
             facts.append(["Characteristic", f"{name} = {value:.6g} {labels.unit(name)}"])
+    for name, field in loaded.fields.items():
+        modes, kept = len(field.expansion.eigenvalues), field.expansion.variance_kept
+        facts.append(
+            [
+                "Random field",
+                f"{name}: {field.size:,} points; {modes:,} modes hold {kept:.1%} of its variance",
+            ]
+        )
     facts += [["Fails where", f"{e.text} <= 0"] for e in loaded.limit_states.expressions.values()]
     if len(loaded.limit_states.expressions) > 1:
         system = loaded.limit_states.system

@@ -27,6 +27,7 @@ def command(
     from limen.engine.core.errors import InputError
     from limen.engine.diagnostics.derivative_check import DerivativeCheck
     from limen.engine.diagnostics.rounding import rounding_warnings
+    from limen.engine.inputs.random_field import field_of_term
 
     loaded = study_from(study, changes)
     level = loaded.top if fidelity is None else loaded.fidelity(fidelity)
@@ -46,10 +47,13 @@ def command(
     x = np.array([[marginal.centre for marginal in loaded.inputs.marginals.values()]])
     margins = loaded.limit_states.margins({**checker.run.outputs, **loaded.values(x)}, 1)[:, 0]
     tables = [_nested(found, checker.outputs, loaded.solver_names, k) if k <= order else None for k in (1, 2)]
+    inputs = {**checker.run.inputs, **checker.run.array_inputs}
+    arrays = {key: column[0].tolist() for key, column in checker.run.array_outputs.items()}
     report = {
         "fidelity": level.name,
-        "inputs": {key: column[0] for key, column in checker.run.inputs.items()},
+        "inputs": {key: column[0] for key, column in inputs.items() if field_of_term(key) is None},
         "outputs": {key: checker.run.output(key)[0] for key in checker.outputs},
+        **({"arrays": arrays} if arrays else {}),
         "margins": dict(zip(loaded.limit_states.expressions, margins, strict=True)),
         "gradient": tables[0],
         "hessian": tables[1],
@@ -85,6 +89,8 @@ def _print(study: str, report: Mapping[str, Any]) -> None:
     from limen.report.formatting import aligned, printable
 
     rows = [[key, f"{value:.8g}"] for key, value in report["outputs"].items()]
+    for key, array in report.get("arrays", {}).items():
+        rows.append([key, f"{len(array):,} entries, from {min(array):.8g} to {max(array):.8g}"])
     rows += [
         [f"margin {k}", f"{g:.8g} ({'safe' if g > 0 else 'fails'})"] for k, g in report["margins"].items()
     ]
