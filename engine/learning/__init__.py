@@ -3,7 +3,7 @@
 =================  ==================================================================================
 Component          Modules
 =================  ==================================================================================
-first design       ``first_designs``
+first design       ``first_designs``, ``first_points``
 surrogate          ``surrogate_state``, ``margin``, ``calibration``, ``crashes``, ``noise_detection``
 estimator          ``monte_carlo_population``, ``importance_population``, ``population_summary``,
                    ``assessment``, ``noise_error``

@@ -1,5 +1,6 @@
 """The active learner: one loop, whose components make it AK-MCS, P_MPR or the default method."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -15,8 +16,9 @@ from limen.engine.learning.components import LearnerComponents
 from limen.engine.learning.convergence import final_estimate, unsettled_cases
 from limen.engine.learning.correction.stage import CorrectionStage
 from limen.engine.learning.events import Events
-from limen.engine.learning.exploration.geometry import VisitedPoints, distance_to_nearest
+from limen.engine.learning.exploration.geometry import VisitedPoints
 from limen.engine.learning.exploration.limit_state_verification import failure_confirmation_point
+from limen.engine.learning.first_points import first_design_points
 from limen.engine.learning.history import History
 from limen.engine.learning.learning_functions import choose_batch
 from limen.engine.learning.noise_error import with_noise_error
@@ -32,6 +34,8 @@ _RUNS_TO_SEE_FAILURE = 8
 """With no failure predicted, exploration begins after at most this many runs. Fewer leave the fit a guess."""
 _VARIABLES_PER_EXPLORATION_RUN = 5
 """A batch explores with one run for this many variables, since there are more axes to cover between fits."""
+_MANY_RUNS, _EXPLORE_AGAIN_GROWTH = 100, 1.2
+"""With so many runs it is slow to find that nothing is left to explore, so that waits for them to grow."""
 _FAR_FROM_TOLERANCE = 3
 """At this many times the tolerance, many more runs are needed, so a large batch wastes few."""
 _RUNS_PER_EXTRA_POINT_FAR = 25
@@ -39,8 +43,8 @@ _RUNS_PER_EXTRA_POINT_FAR = 25
 _RUNS_PER_EXTRA_POINT_NEAR = 100
 """Near the tolerance a batch adds 1%, which bounds the runs that the last batch can waste."""
 
-_SPARE_POINTS = 500
-"""Where inputs repeat, a first design is completed from this many draws, spread to meet rare values."""
+_MOST_IDLE_STEPS = 100
+"""Learning ends after this many choices that bring no new run, over all events."""
 _STALLED = "the fit has stalled: more runs no longer narrow the interval"
 _TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use importance"
 
@@ -79,7 +83,9 @@ class Learner:
         self._stall = StallDetector(study.solver_inputs.dimension)
         self._events = Events(study)
         self._correction: CorrectionStage | None = None
-        self._repeating = False
+        self._repeating, self._steps_at_count = False, Counter[int]()
+        self._explored_at: dict[object, int] = {}
+        """For each set of limit states, the number of runs at which exploration last had nothing to do."""
         if components.correction is not None:
             self._correction = CorrectionStage(study, components, components.correction, self._history)
         self.so_far = Estimate()
@@ -97,7 +103,8 @@ class Learner:
             return []
         self._repeating = False
         design_size = max(LEAST_SAMPLES, len(self._components.design))
-        first = self._first_design_points(missing=design_size - len(history.trusted) - len(history.pending))
+        missing = design_size - len(history.trusted) - len(history.pending)
+        first = first_design_points(self._study, self._components, history, missing, self._seed)
         if len(first) and (requests := self._request(self._study.from_solver_space(first), "design")):
             return requests
         if reason := self._reason_to_end():
@@ -130,31 +137,6 @@ class Learner:
         if self._surrogate_state.too_many_crashes:
             return "the solver has failed too often to go on asking"
         return ""
-
-    def _first_design_points(self, missing: int) -> Array:
-        """Up to ``missing`` points that complete the first design, in the solver's standard space.
-
-        The design's own points are asked for once, less those that stored runs replace. Random points then
-        make up for crashes, unless so few are missing that learning can start without them.
-        """
-        history, design = self._history, self._components.design
-        if missing <= 0:
-            return design[:0]
-        visited = history.visited
-        unvisited = design[distance_to_nearest(design, visited) > 1e-6]
-        unvisited = unvisited[history.new_rows(self._study.from_solver_space(unvisited))]
-        if len(unvisited) and not history.asked:
-            return unvisited[-missing:]
-        dispensable = min(len(design) // 3, len(design) - LEAST_SAMPLES)
-        if self._components.learning is not None and missing <= dispensable:
-            return design[:0]
-        rng = np.random.default_rng([self._seed, len(visited)])
-        if self._study.solver_inputs.one_to_one:
-            return rng.standard_normal((missing, design.shape[1]))
-        drawn = (
-            rng.standard_normal((_SPARE_POINTS, design.shape[1])) * np.linspace(1, 3, _SPARE_POINTS)[:, None]
-        )
-        return drawn[history.new_rows(self._study.from_solver_space(drawn))[:missing]]
 
     def _request(self, u: Array, purpose: Purpose, assessment: Assessment | None = None) -> list[Request]:
         """The runs at those of the points ``u`` that the solver has not had. There may be none."""
@@ -231,8 +213,13 @@ class Learner:
         return [history.request(order, run.requested_points(study.solver_inputs.names))]
 
     def _explore(self, worst: Assessment, count: int, *, settled: bool) -> list[Request]:
+        runs, key = len(self._history.trusted), worst.margin.limit_states.key
+        if not settled and _MANY_RUNS < runs < _EXPLORE_AGAIN_GROWTH * self._explored_at.get(key, 0):
+            return []
         size = max(count, self._study.solver_inputs.dimension // _VARIABLES_PER_EXPLORATION_RUN)
-        return self._request(self._exploration_points(worst, size, settled=settled), "check", worst)
+        requests = self._request(self._exploration_points(worst, size, settled=settled), "check", worst)
+        self._explored_at[key] = 0 if requests else runs
+        return requests
 
     def _explore_or_learn(self, cases: list[Assessment], count: int) -> list[Request]:
         """The runs that one event needs next. Exploration goes first, and looks at the worst case."""
@@ -251,6 +238,10 @@ class Learner:
         """The learning function's batch, for the case with the widest interval that has any candidate."""
         history, function = self._history, self._components.learning
         assert function is not None
+        # A learning function of the user's may choose points that have been run, which costs nothing.
+        self._steps_at_count[len(history.good) + len(history.crashed)] += not history.pending
+        if self._steps_at_count[len(history.good) + len(history.crashed)] > _MOST_IDLE_STEPS:
+            return []
         tolerance = self._study.method.tolerance
         far = any(case.surrogate_error > _FAR_FROM_TOLERANCE * tolerance for case in unsettled)
         runs_per_extra_point = _RUNS_PER_EXTRA_POINT_FAR if far else _RUNS_PER_EXTRA_POINT_NEAR

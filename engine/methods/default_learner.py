@@ -27,6 +27,8 @@ from limen.engine.surrogates.arrays.features import leading_inputs
 from limen.engine.surrogates.widening import WideningEnsemble
 
 _LEARNING_FUNCTIONS = {"error": error_reduction, "u": u_function, "eff": expected_feasibility}
+_MOST_VARIABLES_TO_FOLLOW_ALL = 30
+"""Following a far failure takes a run for each variable. With more, those that were foreseen are let be."""
 _TOLERANCE_PER_COV = 7
 """The 95% sampling error is then 0.28 of the tolerance, which leaves 0.96 of it to the surrogate."""
 
@@ -90,5 +92,6 @@ def _hidden_mode_search(
 ) -> HiddenModeSearch | None:
     if not options.checks:
         return None
-    search = UnforeseenModeSearch if _has_arrays(study) else HiddenModeSearch
+    costly = _has_arrays(study) or study.solver_inputs.dimension > _MOST_VARIABLES_TO_FOLLOW_ALL
+    search = UnforeseenModeSearch if costly else HiddenModeSearch
     return search(study, seed, explained, thorough=options.checks == "thorough")
