@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 import limen
 from limen.engine.core.arrays import Array
@@ -171,3 +172,23 @@ def sampled_pf(name: str, samples: int) -> tuple[float, float]:
         y = case.solver(**values)["y"]
         failed += int(np.sum((np.abs(y) if "abs" in case.limit_state else y).max(axis=1) >= limit))
     return failed / samples, failed**-0.5
+
+
+def settlement(kernel: str) -> limen.Study:
+    """The bundled finite-element study, with this kernel."""
+    return limen.load_study("differential_settlement", {"variables.modulus.field.kernel": kernel})
+
+
+def settlement_pf(kernel: str, samples: int) -> tuple[float, float]:
+    """As ``sampled_pf``, on fields drawn by Cholesky's factor. The normal pressure is integrated exactly."""
+    study, rng, sigma = settlement(kernel), np.random.default_rng(0), np.log(1.09) ** 0.5
+    distances = cdist(*[study.fields["modulus"].layout.points / [8, 3]] * 2)
+    correlation = np.exp(-distances if kernel == "exponential" else -(distances**2))
+    factor, chances = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(distances))), []
+    for _ in range(samples // 1000):
+        moduli = 25 * np.exp(sigma * rng.standard_normal((1000, len(factor))) @ factor.T - sigma**2 / 2)
+        y = np.array(
+            [study.top.model.solve({"modulus": own, "pressure": 1.0})["settlement"] for own in moduli]
+        )
+        chances.append(ndtr((80 - 8 / np.abs(y[:, 4:] - y[:, :-4]).max(axis=1)) / 8))
+    return float(np.mean(chances)), float(np.std(chances) / np.mean(chances) / np.sqrt(samples))
