@@ -45,5 +45,3 @@ plugins:
             # The distributions document the keywords that they take through **parameters.
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
-            members_order: source
-            filters: ["!^_(?!_call__$)"]

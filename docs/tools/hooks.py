@@ -1,7 +1,7 @@
 """MkDocs hooks that make the site from pages which also read well in the repository.
 
-The README becomes the home page, and its tables give the navigation. Each gallery example gets a page with its
-source and what ``run_gallery.py`` kept of its last run.
+The README becomes the home page, and its tables give the navigation. Each gallery example gets a page with
+its source and what ``run_gallery.py`` kept of its last run.
 """
 
 import ast
@@ -57,7 +57,8 @@ def _example_page(example: Path) -> str:
     printed = (OUTPUT / f"{example.stem}.txt").read_text("utf-8")
     return (
         f"# {question}\n\n{description}\n\n![{question}]({example.stem}.png)\n\n"
-        f"```python file=examples/gallery/{example.name}\n{code}\n```\n\nIt prints:\n\n```text\n{printed}```\n"
+        f"```python file=examples/gallery/{example.name}\n{code}\n```\n\n"
+        f"It prints:\n\n```text\n{printed}```\n"
     )
 
 
@@ -83,8 +84,14 @@ def _with_plain_bars_in_code(row: str) -> str:
 
 
 def _with_docstrings(markdown: str) -> str:
-    """Replace each list item that is a public name by that name's documentation."""
-    item = re.compile(r"^- `limen\.(\w+)`$", re.MULTILINE)
-    if unlisted := set(limen.__all__) - set(item.findall(markdown)):
+    """Replace each list item that is a public name by its documentation, and that of the members it lists."""
+    item = re.compile(r"^- `limen\.(\w+)`(.*)$", re.MULTILINE)
+    if unlisted := set(limen.__all__) - {name for name, _ in item.findall(markdown)}:
         raise PluginError(f"docs/api.md does not list {', '.join(sorted(unlisted))}.")
-    return item.sub(r"::: limen.\1\n", markdown)
+    return item.sub(lambda found: _directive(found[1], re.findall(r"`(\w+)`", found[2])), markdown)
+
+
+def _directive(name: str, members: list[str]) -> str:
+    if unknown := [member for member in members if not hasattr(getattr(limen, name), member)]:
+        raise PluginError(f"docs/api.md lists {', '.join(unknown)}, which limen.{name} does not have.")
+    return f"::: limen.{name}\n    options:\n      members: {members}\n      inherited_members: {members}\n"
