@@ -55,9 +55,11 @@ def with_cheap_model(problem: Problem) -> dict[str, list[dict[str, object]]]:
 
 def cheap_models(seeds: range) -> None:
     chosen, ratios = [problem for problem in problems("own") if problem.name in CHEAP_MODELS], []
+    for seed in seeds:
+        for problem in chosen:
+            fused = collect("cheap", [problem], [seed], with_cheap_model(problem))
+            alone = collect("cheap-alone", [problem], [seed], {})
     for problem in chosen:
-        fused = collect("cheap", [problem], seeds, with_cheap_model(problem))
-        alone = collect("cheap-alone", [problem], seeds, {})
         both, one = (
             np.median([r["cost"] for r in rows if r["problem"] == problem.name]) for rows in (fused, alone)
         )

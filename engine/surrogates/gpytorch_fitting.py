@@ -13,11 +13,14 @@ from linear_operator.utils.warnings import NumericalWarning
 
 
 @contextmanager
-def exact_computations() -> Iterator[None]:
-    """Cholesky factors at any size, where GPyTorch would turn to random approximations."""
+def exact_computations(low_rank: bool = False) -> Iterator[None]:
+    """Cholesky factors at any size, where GPyTorch would turn to random approximations.
+
+    A ``low_rank`` covariance keeps its own likelihood, which is exact too, and linear in the samples.
+    """
     settings = gpytorch.settings
     with (
-        settings.fast_computations(covar_root_decomposition=False, log_prob=False, solves=False),
+        settings.fast_computations(covar_root_decomposition=False, log_prob=low_rank, solves=False),
         settings.max_eager_kernel_size(0),
         settings.debug(False),
         warnings.catch_warnings(),
@@ -26,7 +29,7 @@ def exact_computations() -> Iterator[None]:
         yield
 
 
-def maximise_likelihood(model: Any, iterations: int) -> None:
+def maximise_likelihood(model: Any, iterations: int, low_rank: bool = False) -> None:
     """Leaves an ``ExactGP`` at the best hyperparameters seen, even if the search then steps out of bounds."""
     evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model.train())
     optimiser = torch.optim.LBFGS(model.parameters(), max_iter=iterations, line_search_fn="strong_wolfe")
@@ -42,7 +45,7 @@ def maximise_likelihood(model: Any, iterations: int) -> None:
         return value
 
     try:
-        with exact_computations():
+        with exact_computations(low_rank):
             optimiser.step(loss)
     except (NanError, NotPSDError, ValueError):  # The last is for a step outside a prior's support.
         if least == np.inf:

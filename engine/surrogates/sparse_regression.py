@@ -84,7 +84,7 @@ class SparseFitter:
         inducing = torch.from_numpy(np.unique(x[_spread(len(y), self._inducing)], axis=0))
         model = _Model(torch.from_numpy(x[rows]), torch.from_numpy(standard[rows]), inducing)
         model.load_state_dict(self._state, strict=False)
-        maximise_likelihood(model, self._iterations)
+        maximise_likelihood(model, self._iterations, low_rank=True)
         self._state = {k: v for k, v in model.state_dict().items() if "inducing_points" not in k}
         kernel, noise = model.kernel.eval(), model.likelihood.noise.item()
         among, cross = _cross(kernel, inducing.numpy(), inducing), _cross(kernel, x, inducing)

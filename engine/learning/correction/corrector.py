@@ -144,7 +144,8 @@ class Corrector:
             failed, chances = self._failed(one, rows, event), one.chances[k, back]
             failed = np.where(np.isnan(failed), chances if crash_fails is None else crash_fails, failed)
             terms.append(one.worth * one.weights[back] * (failed - chances))
-            usual.append(one.worth * np.median(one.weights))
+            doubts = chances * (1 - chances) + 1e-300
+            usual.append(one.worth * np.average(one.weights[back], weights=doubts))
             share = one.worth * back.sum()
             totals += share, share * one.bases[k], (share * one.base_errors[k]) ** 2
         if not terms:

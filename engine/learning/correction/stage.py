@@ -24,14 +24,18 @@ _FIRST_CHECK, _RUNS_PER_VARIABLE = 80, 1.5
 """With fewer runs than both of these give, nobody can tell how fast the learning will go."""
 _CHECK_GROWTH = 1.1
 """Of the runs, between two comparisons of the costs."""
-_NEW_MODEL_GROWTH = 2.0
-"""Of the runs, before a newly found noise or jump is judged. The earlier errors say nothing of its model."""
+_NEW_NOISE_GROWTH = 2.0
+"""Of the runs, before a newly found noise is judged. The earlier errors say nothing of its model."""
 _PATIENT_RUNS = 300
-"""Up to here the error is hoped to fall as fast as the runs grow, as it does once a fit finds its form."""
+"""Up to here the error is hoped to fall as fast as the runs grow, as it does once a fit finds its form.
+
+A classifier always gets so many, since its error falls by fits and starts."""
 _SMOOTHNESS = 3.0
 """The error of a fit to a smooth output in d variables falls at least as the power -3/d of the runs."""
 _MOST_FITTED, _MOST_FITTED_IF_NOISY = 500, 1200
 """Beyond this many runs, the random ones go only to the models whose time is linear in them."""
+_MANY_VARIABLES, _MOST_FITTED_IN_MANY = 20, 300
+"""With more variables, Kriging's fits are slow and its error hardly falls."""
 
 
 class CorrectionStage:
@@ -48,10 +52,9 @@ class CorrectionStage:
         events = [None, *(event for event in study.limit_states.events if event is not None)]
         self._corrector = Corrector(study, settings, events, components.estimator)
         self._check_at = max(_FIRST_CHECK, _RUNS_PER_VARIABLE * study.solver_inputs.dimension)
-        self._due = self._unfitted = self._noisy = False
+        self._due = self._unfitted = False
         self._needed: float | None = None
-        self._kinds: tuple[set[str], set[str]] = (set(), set())
-        """The outputs that were noisy, and those that jumped, at the last look."""
+        self._noisy: set[str] = set()
 
     @property
     def started(self) -> bool:
@@ -61,7 +64,8 @@ class CorrectionStage:
     def to_fit(self, runs: Runs) -> Runs:
         """Takes in ``runs``, and returns those that the learner's own surrogates are to see."""
         random = self._corrector.tell(runs)
-        most = _MOST_FITTED_IF_NOISY if self._noisy else _MOST_FITTED
+        many = self._study.solver_inputs.dimension > _MANY_VARIABLES
+        most = _MOST_FITTED_IN_MANY if many else _MOST_FITTED_IF_NOISY if self._noisy else _MOST_FITTED
         beyond = random & (len(self._history.trusted) + np.cumsum(random) > most)
         self._unfitted |= bool(beyond.any())
         return runs.take(~beyond)
@@ -79,11 +83,11 @@ class CorrectionStage:
             return True
         if not worst.failure_predicted or self._budget_left < LEAST_RUNS:
             return False
-        if (kinds := (set(worst.margin.noise), set(worst.margin.jumps))) != self._kinds:
-            self._kinds, self._check_at = (
-                kinds,
-                max(self._check_at, min(_NEW_MODEL_GROWTH * runs, _PATIENT_RUNS)),
-            )
+        if worst.margin.jumps:
+            self._check_at = max(self._check_at, _PATIENT_RUNS)
+        if worst.margin.noise.keys() - self._noisy:
+            self._noisy |= worst.margin.noise.keys()
+            self._check_at = max(self._check_at, min(_NEW_NOISE_GROWTH * runs, _PATIENT_RUNS))
         if runs < self._check_at and not progress.reached:
             return False
         self._check_at = _CHECK_GROWTH * runs
@@ -107,7 +111,8 @@ class CorrectionStage:
         """The next random runs; none once the system's interval is within the tolerance."""
         found = self._corrector.estimate(None, _crash_fails(cases[-1]))
         error = np.inf if found is None else _error(found)
-        enough, self._noisy = self._corrector.count >= LEAST_RUNS, bool(cases[-1].margin.noise)
+        enough = self._corrector.count >= LEAST_RUNS
+        self._noisy |= cases[-1].margin.noise.keys()
         if enough and error <= self._study.method.tolerance:
             return []
         self._corrector.draw_round(
@@ -122,12 +127,12 @@ class CorrectionStage:
         tolerance, count = self._study.method.tolerance, self._corrector.count
         modelled = combined_estimate(cases)
         correction = {"runs": count, "pf": found.pf, "interval": found.interval, "surrogate_pf": modelled.pf}
-        details = {"correction": correction}
+        correction["reported"], details = True, {"correction": correction}
         if (error := _error(found)) <= tolerance:
             reason = f"{known_within(tolerance)}, by {count} random runs that correct the surrogate"
             return replace(found, converged=True, reason=reason, details=details)
         if self._history.stochastic and _holds(found, modelled) and _error(modelled) < error:
-            found, error = modelled, _error(modelled)
+            found, error, correction["reported"] = modelled, _error(modelled), False
             reason = f"{reason}; the interval takes the scatter between runs to have one shape everywhere"
         if event is None and np.isfinite(error):
             more = count * ((error / tolerance) ** 2 - 1)

@@ -38,17 +38,20 @@ class VisitedPoints:
         observed_margins: Computes the margin of each good run, in the order of ``points``.
         recorded: Gives the places (m, d) in ``points`` that runs at some points (m, d) would take. They
             differ where many points give the solver the same inputs, as with a discrete variable.
+        farthest: A point covers nothing if one of its variables is farther out than this.
     """
 
     points: Array
     far_crashes: Array
     observed_margins: Callable[[], Array] = lambda: np.empty(0)
     recorded: Callable[[Array], Array] = lambda points: points
+    farthest: float = np.inf
 
     @property
     def covering(self) -> Array:
-        """The points that can cover a half-space, which are all but the far crashes."""
-        return self.points[distance_to_nearest(self.points, self.far_crashes) > 0]
+        """The points that can cover a half-space, which no far crash can."""
+        near = np.abs(self.points).max(axis=1, initial=0) <= self.farthest
+        return self.points[near & (distance_to_nearest(self.points, self.far_crashes) > 0)]
 
     def are_new(self, points: Array) -> Array:
         """Whether (m,) each of the ``points`` (m, d) is clear of every visited one."""

@@ -5,7 +5,7 @@ put a limit state in the wrong place between them. These searches lean on geomet
 the runs made so far, so a resumed study repeats none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -32,6 +32,10 @@ _UNEXPLAINED_GAP = 1.5
 """A failure this far short of every known mode is unexplained. Curvature alone leaves smaller gaps."""
 _THOROUGH_UNEXPLAINED_GAP = 0.6
 """The same in a thorough search, which accepts wasted runs on a curved mode to miss fewer hidden ones."""
+_FARTHEST_WITHOUT_SLOPE = 1.4
+"""In reaches. A curved mode may well have turned away before a run farther out, such as an early probe."""
+_MOST_SINGLE_AXES = 12
+"""Up to this many variables, an output that jumps is probed in one variable at a time."""
 _ROUGH_FIT = 0.02
 """A fit is rough if its standard deviation is this share of the margin's spread. Less widens more studies."""
 
@@ -71,6 +75,10 @@ class HiddenModeSearch:
 
         pf = assessment.pf if assessment.failure_predicted else 0.0
         life = LifeReach.of(study, pf)
+        # Across a jump a safe run shows no slope towards a mode, so all rests on where the runs lie.
+        blind = bool(margin.jumps) and assessment.failure_predicted
+        if blind:
+            visited = replace(visited, farthest=_FARTHEST_WITHOUT_SLOPE * reach_of(pf))
         if isinstance(inputs := study.solver_inputs, PartialInputs) and inputs.discrete:
             known = assessment.modes or Mixture.standard(margin.inputs.dimension)
             centre = known.centres[np.argmax(known.shares), inputs.kept]
@@ -85,7 +93,8 @@ class HiddenModeSearch:
             if len(points):
                 return points
 
-        group_size = axis_group_size(dimension, self.explained)
+        one_by_one = blind and dimension <= _MOST_SINGLE_AXES
+        group_size = 1 if one_by_one else axis_group_size(dimension, self.explained)
         on_axes = partial(axis_cover_points, count=count, group_size=group_size, seed=self.seed)
         points = life.within(partial(on_axes, pf, safe), visited)
         if life.limits is not None and not len(points):
@@ -100,7 +109,7 @@ class HiddenModeSearch:
         if len(points):
             return points[:count]
 
-        thorough = self.thorough or self._may_hide_more(assessment, modes, runs=len(visited.points))
+        thorough = self.thorough or blind or self._may_hide_more(assessment, modes, runs=len(visited.points))
         if assessment.modes and dimension > 2:
             centres = study.to_solver_space(modes.centres[modes_to_verify(modes)])
             gap = _THOROUGH_UNEXPLAINED_GAP if thorough else _UNEXPLAINED_GAP

@@ -21,6 +21,8 @@ _LEAST_PRECISION = 1e-6
 """Of a site whose run lies so deep in its own side that it tells nothing."""
 _SURE = 3.0
 """The z from which a run's side is beyond doubt."""
+_TAIL_SCORE, _TAIL_POWER = 3.5, 6
+"""Where, and how sharply, the tail of a prediction's wrong side is cut off."""
 _IDLE_SITE = 1e-3
 """A site that removes less of the variance at its own run is left out of the predictions."""
 
@@ -43,6 +45,15 @@ def _inverse_factor(matrix: Array) -> Array:
     while (found := lapack.dpotrf(matrix + jitter * np.eye(len(matrix)), lower=True))[1]:
         jitter = max(10 * jitter, 1e-9)
     return lapack.dtrtri(found[0], lower=True)[0]
+
+
+def _tail_factor(mean: Array, std: Array) -> Array:
+    """The factor on each standard deviation, which is near one up to a z of 2.5 and then falls fast.
+
+    Among many runs of one kind the exact posterior is cut off at zero. The normal one keeps a z of about
+    three there, and would so doubt the whole safe region for ever.
+    """
+    return 1 / (1 + np.minimum(np.abs(mean / std) / _TAIL_SCORE, 1.3) ** _TAIL_POWER)
 
 
 class Classifier:
@@ -112,13 +123,16 @@ class Classifier:
         k = self.prior(x, self._x)
         whitened = k @ self._inverse.T
         variance = np.maximum(self.prior.diagonal(x) - np.einsum("ij,ij->i", whitened, whitened), 0)
-        return PRIOR_MEAN + k @ self._weights, np.sqrt(variance + self.softness**2)
+        mean, std = PRIOR_MEAN + k @ self._weights, np.sqrt(variance + self.softness**2)
+        return mean, std * _tail_factor(mean, std)
 
     screen = predict
 
     def covariance(self, x: Array) -> Array:
         whitened = self.prior(x, self._x) @ self._inverse.T
-        return self.prior(x, x) - whitened @ whitened.T + self.softness**2 * np.eye(len(x))
+        covariance = self.prior(x, x) - whitened @ whitened.T + self.softness**2 * np.eye(len(x))
+        factors = _tail_factor(self.mean(x), np.sqrt(np.maximum(np.diag(covariance), self.softness**2)))
+        return factors[:, None] * covariance * factors
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self._cavities
@@ -126,6 +140,6 @@ class Classifier:
     def information(self, x: Array) -> Array:
         """The share (m,) of the variance at each point that its label is expected to remove."""
         mean, std = self.predict(x)
-        z = mean / std
+        z = np.clip(mean / std, -8, 8)
         of_label = np.exp(-(z**2) - log_ndtr(z) - log_ndtr(-z)) / (2 * np.pi)
         return of_label * np.maximum(1 - (self.softness / std) ** 2, 0.01)
