@@ -43,6 +43,8 @@ _RUNS_PER_EXTRA_POINT_FAR = 25
 _RUNS_PER_EXTRA_POINT_NEAR = 100
 """Near the tolerance a batch adds 1%, which bounds the runs that the last batch can waste."""
 
+_COARSER_IF_CORRECTED = 5
+"""On the sampling error of the surrogate's own estimate, which random runs have then replaced."""
 _MOST_IDLE_STEPS = 100
 """Learning ends after this many choices that bring no new run, over all events."""
 _STALLED = "the fit has stalled: more runs no longer narrow the interval"
@@ -295,7 +297,7 @@ class Learner:
 
     def _outcome(self, assessments: Assessments, reason: str) -> Outcome:
         """The study's outcome. ``reason`` is given for each event that has work left."""
-        cov = self._components.cov
+        cov = self._components.cov * (_COARSER_IF_CORRECTED if self._correcting else 1)
         assessments = {
             event: assessments.get(event) or self._assess(event, cov) for event in self._events.names
         }
