@@ -181,3 +181,23 @@ def test_the_result_warns_of_changing_lengths_of_runs_of_another_field_and_of_fe
     assert "12 of the stored runs are not used" in str(run(with_field(14)).warnings)
     coarse = with_field(2, points=list(range(100)), length=0.5, modes=5)
     assert "hold only 5% of its variance" in str(run(coarse, "other").warnings)
+
+
+def test_check_and_evaluate_show_a_field_as_one_variable(cli):
+    checked = cli("check", "differential_settlement", "--solver", "--workers", 0).out
+    assert (
+        "modulus: 192 points" in checked and "modulus moved" in checked and "other variables" not in checked
+    )
+    evaluated = cli("evaluate", "differential_settlement", "--json")
+    assert (len(evaluated.json["inputs"]["modulus"]), len(evaluated.json["arrays"]["settlement"])) == (
+        192,
+        25,
+    )
+    assert "#" not in checked + evaluated.out
+
+
+def test_a_target_finds_the_mean_of_a_field():
+    found = limen.target(
+        of_soil("average = mean(soil)", "average - 20"), "soil.mean", beta=3, seed=0, workers=0
+    )
+    assert found.value == pytest.approx(20 + 3 * AVERAGE_STD, abs=0.1)
