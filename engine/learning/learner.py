@@ -170,7 +170,7 @@ class Learner:
                     if self._corrects(cases):
                         cases = self._assess(None, cov) if self._surrogate_state.catch_up() else cases
                         return self._correct(cases, count) if not self._history.pending else []
-                    if self._stall.reached and not self._correcting:
+                    if self._has_stalled(cases):
                         return [] if self._history.pending else self.conclude(_STALLED)
                     self._surrogate_state.postpone(self._events.idle_outputs(cases))
                 if self._events.why_no_runs(event, assessments):
@@ -180,6 +180,12 @@ class Learner:
             if self._history.pending:
                 return []
         return self._outcome(assessments, "no point is left that a run would teach anything")
+
+    def _has_stalled(self, cases: list[Assessment]) -> bool:
+        """Whether to give up on the system. A settled one's error is flat while it is being explored."""
+        if self._correcting or not self._stall.reached:
+            return False
+        return bool(unsettled_cases(cases, self._components, self._history.trusted))
 
     def _corrects(self, cases: list[Assessment]) -> bool:
         """Whether the system's next runs, if it needs any, are the correction's."""
