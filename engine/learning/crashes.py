@@ -27,6 +27,8 @@ _RETEST_SHIFT = 0.01
 """A retest is this far from its crash: a new input to the solver, but seldom across a region's edge."""
 _SAME_PLACE = 4 * _RETEST_SHIFT
 """Runs this close test the same place. It holds a crash and its retests, on whichever side they lie."""
+_EDGE_SCORE = 2.0
+"""Below this z the classifier is not sure that the solver runs."""
 _SIGNIFICANCE = 1e-3
 """Crashes that are less likely than this by chance are persistent. A lower level costs more retests."""
 
@@ -45,12 +47,17 @@ class SortedCrashes:
 
 
 def sort_crashes(
-    good: Array, attempts: Array, crashed: Array, retries: int, rng: np.random.Generator
+    good: Array,
+    attempts: Array,
+    crashed: Array,
+    retries: int,
+    rng: np.random.Generator,
+    at_edge: Array | bool = False,
 ) -> SortedCrashes:
     """Tells chance crashes from persistent ones.
 
-    A crash was chance if a run beside it worked. k crashes in one place are persistent once rate^k is
-    below the significance level, at the rate of chance crashes seen so far.
+    A crash was chance if a run beside it worked, unless both lie at the edge of a crash region. k crashes in
+    one place are persistent once rate^k is below the significance level, at the rate of chance crashes.
 
     Args:
         good: The points (n, d) that gave a result.
@@ -58,17 +65,19 @@ def sort_crashes(
         crashed: The points (m, d) that crashed on every attempt.
         retries: How often a crashed attempt is repeated.
         rng: For the directions of the retests.
+        at_edge: Whether (m,) each crash lies in or beside a known region (see ``near_region``).
     """
     if not len(crashed):
         return SortedCrashes(persistent=crashed, retests=crashed)
-    by_chance = distance_to_nearest(crashed, good) < _SAME_PLACE
+    beside_good = distance_to_nearest(crashed, good) < _SAME_PLACE
+    by_chance, on_edge = beside_good & ~np.asarray(at_edge), beside_good & at_edge
     # Chance may strike each attempt, or each point however often it is tried. The latter starts at 1 in 32.
     attempt_rate = attempts.sum() / (attempts.sum() + len(good) + 1)
     point_rate = (by_chance.sum() + 0.5) / (by_chance.sum() + len(good) + 16)
     rate = max(attempt_rate ** (retries + 1), point_rate)
     crashed = crashed[~by_chance]
     neighbours = cdist(crashed, crashed) < _SAME_PLACE
-    persistent = rate ** neighbours.sum(axis=1) < _SIGNIFICANCE
+    persistent = (rate ** neighbours.sum(axis=1) < _SIGNIFICANCE) | on_edge[~by_chance]
     # With a region shown and little sign of chance, the other crashes are taken as persistent untested.
     if persistent.any() and not attempt_rate and by_chance.sum() <= persistent.sum() / 4:
         return SortedCrashes(persistent=crashed, retests=crashed[:0])
@@ -77,6 +86,14 @@ def sort_crashes(
     offsets = rng.standard_normal(undecided.shape)
     retests = undecided + _RETEST_SHIFT * offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
     return SortedCrashes(persistent=crashed[persistent], retests=retests)
+
+
+def near_region(region: Scaled | None, x: Array) -> Array:
+    """Whether (m,) the classifier of a crash ``region`` allows for a crash at each physical point (m, d)."""
+    if region is None or not len(x):
+        return np.zeros(len(x), dtype=bool)
+    mean, std = region.predict(x)
+    return mean < _EDGE_SCORE * std
 
 
 def relevant_radius(pf: float, dimension: int) -> float:

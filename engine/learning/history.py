@@ -10,6 +10,7 @@ from limen.engine.core.arrays import Array
 from limen.engine.core.method import Request
 from limen.engine.core.runs import Runs
 from limen.engine.learning.allocation import Allocation, Order
+from limen.engine.learning.exploration.geometry import distance_to_nearest
 from limen.engine.models.derivatives import orders
 from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
@@ -61,6 +62,13 @@ class History:
         for row, point in enumerate(study.solver_points(study.inputs.to_physical(u)).tolist()):
             first.setdefault(tuple(point), row)
         return np.array([row for key, row in first.items() if key not in had], dtype=int)
+
+    def unrun_rows(self, u: Array) -> Array:
+        """``new_rows``, less any at the very point of a run, as a fixed population may offer again."""
+        rows = self.new_rows(u)
+        if self.stochastic or not self._study.solver_inputs.one_to_one:
+            return rows
+        return rows[distance_to_nearest(self._study.to_solver_space(u), self.visited) > 1e-7]
 
     def requests(self, orders: list[Order]) -> list[Request]:
         """One request for each order that has new points, which get tickets and become pending."""

@@ -1,6 +1,5 @@
 """The active learner: one loop, whose components make it AK-MCS, P_MPR or the default method."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -45,8 +44,6 @@ _RUNS_PER_EXTRA_POINT_NEAR = 100
 
 _COARSER_IF_CORRECTED = 5
 """On the sampling error of the surrogate's own estimate, which random runs have then replaced."""
-_MOST_IDLE_STEPS = 100
-"""Learning ends after this many choices that bring no new run, over all events."""
 _STALLED = "the fit has stalled: more runs no longer narrow the interval"
 _TOO_FEW_POINTS = "the solver's inputs take too few distinct values for a surrogate. Use importance"
 
@@ -85,7 +82,7 @@ class Learner:
         self._stall = StallDetector(study.solver_inputs.dimension)
         self._events = Events(study)
         self._correction: CorrectionStage | None = None
-        self._repeating, self._steps_at_count = False, Counter[int]()
+        self._repeating = False
         self._explored_at: dict[object, int] = {}
         """For each set of limit states, the number of runs at which exploration last had nothing to do."""
         if components.correction is not None:
@@ -246,16 +243,12 @@ class Learner:
         """The learning function's batch, for the case with the widest interval that has any candidate."""
         history, function = self._history, self._components.learning
         assert function is not None
-        # A learning function of the user's may choose points that have been run, which costs nothing.
-        self._steps_at_count[len(history.good) + len(history.crashed)] += not history.pending
-        if self._steps_at_count[len(history.good) + len(history.crashed)] > _MOST_IDLE_STEPS:
-            return []
         tolerance = self._study.method.tolerance
         far = any(case.surrogate_error > _FAR_FROM_TOLERANCE * tolerance for case in unsettled)
         runs_per_extra_point = _RUNS_PER_EXTRA_POINT_FAR if far else _RUNS_PER_EXTRA_POINT_NEAR
         size = max(count, 1 + len(history.trusted) // runs_per_extra_point)
         for case in sorted(unsettled, key=lambda case: -case.surrogate_half_width):
-            points = choose_batch(case, function, history.pending_points, size, history.new_rows)
+            points = choose_batch(case, function, history.pending_points, size, history.unrun_rows)
             if requests := self._request(points, "learn", case):
                 return requests
         return []

@@ -17,6 +17,7 @@ from limen.engine.learning.crashes import (
     crash_cases,
     fit_crash_region,
     inward_retests,
+    near_region,
     relevant_radius,
     sort_crashes,
 )
@@ -32,7 +33,7 @@ from limen.engine.surrogates.classification.fitting import ClassifierFitter
 from limen.engine.surrogates.jumps.candidate import JumpCandidate
 from limen.engine.surrogates.jumps.posterior import TwoSided
 from limen.engine.surrogates.noise import NoiseFitter
-from limen.engine.surrogates.rounding import find_rounding
+from limen.engine.surrogates.rounding import Rounding, find_rounding, on_a_grid
 from limen.engine.surrogates.scaling import Scaled
 from limen.engine.surrogates.scorer import serial_libraries
 
@@ -160,7 +161,7 @@ class SurrogateState:
         """The margin given good ``runs``, with the jumps and the noise that they show."""
         trusted = runs.take(self._components.allocation.trusted(runs))
         x, posteriors, noise = self._physical_points(trusted), dict[str, FullPosterior](), {}
-        rounding = {name: found for name in self._jumps if (found := find_rounding(trusted.output(name)))}
+        rounding = self._grids(x, trusted)
         kept = self._postponed.kept(self._margin, x, trusted)
         for name, surrogate in self._components.surrogates.items():
             if name in kept:
@@ -182,8 +183,18 @@ class SurrogateState:
             ):
                 noise[name] = fitted
         shared = SharedErrors.of(posteriors, trusted) if self._components.calibrated else None
-        rounding = {o: found for o, found in rounding.items() if not isinstance(posteriors[o], TwoSided)}
+        rounding = {
+            o: grid
+            for o, grid in rounding.items()
+            if not isinstance(posteriors[o], TwoSided)
+            and grid.shows(posteriors[o].leave_one_out()[0], trusted.output(o))
+        }
         return replace(Margin.of(self._study, posteriors), noise=noise, rounding=rounding, shared=shared)
+
+    def _grids(self, x: Array, runs: Runs) -> dict[str, Rounding]:
+        """The grid of each output that has one, unless the points ``x`` (n, d) of the ``runs`` have too."""
+        found = {name: grid for name in self._jumps if (grid := find_rounding(runs.output(name)))}
+        return {} if found and on_a_grid(x) else found
 
     def _inflation(self) -> float:
         if not self._components.calibrated:
@@ -224,7 +235,9 @@ class SurrogateState:
         far = np.linalg.norm(crashed, axis=1) > FAR_CRASH_FACTOR * radius
 
         def sort(points: Array) -> SortedCrashes:
-            return sort_crashes(good, history.trusted.attempt, points, self._study.top.retries, self._rng)
+            at_edge = near_region(self.crash_region, inputs.to_physical(points))
+            retries = self._study.top.retries
+            return sort_crashes(good, history.trusted.attempt, points, retries, self._rng, at_edge)
 
         crashes = sort(crashed[~far])
         if len(crashes.persistent) and far.any():

@@ -10,6 +10,8 @@ _LEAST_VALUES = 6
 """Distinct ones. Fewer may lie on a grid by chance."""
 _LEAST_STEP = 3e-3
 """Of the outputs' spread. A finer step moves pf by under half a percent."""
+_LEAST_SCATTER = 0.05
+"""Of a step. Rounding scatters values by 0.29 of it."""
 _OFF_GRID = 1e-4
 """Of a step, the most that a value may lie beside the grid."""
 
@@ -25,6 +27,10 @@ class Rounding:
         """Whether most of the values ``y`` (n,) lie within half a step of their ``predicted`` ones (n,)."""
         return len(predicted) == len(y) and bool(np.median(np.abs(predicted - y)) < self.step / 2)
 
+    def shows(self, predicted: Array, y: Array) -> bool:
+        """Whether the values ``y`` (n,) scatter about their ``predicted`` ones as rounded values do."""
+        return len(predicted) != len(y) or bool(np.std(predicted - y) > _LEAST_SCATTER * self.step)
+
     def moved(self, margins: Array, values: Array, slopes: Array) -> Array:
         """The ``margins`` (k, m), moved so that each changes sign where that of the rounded output does.
 
@@ -36,6 +42,11 @@ class Rounding:
             changes = np.floor(roots + _OFF_GRID * np.sign(slopes)) + 0.5
             shifts = slopes * self.step * (roots - changes)
         return margins + np.where(np.isfinite(shifts), shifts, 0.0)
+
+
+def on_a_grid(x: Array) -> bool:
+    """Whether points (n, d) are a factorial design, on which an exact output may be evenly spaced too."""
+    return all(len(np.unique(column)) < _LEAST_VALUES or find_rounding(column) for column in x.T)
 
 
 def find_rounding(y: Array) -> Rounding | None:

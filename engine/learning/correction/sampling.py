@@ -39,8 +39,12 @@ class Link:
     offset: float = 0.0
     slope: float = 1.0
 
-    def __call__(self, scores: Array, widening: float = 1.0) -> Array:
-        return ndtr((self.offset - self.slope * scores) / widening)
+    def __call__(self, scores: Array) -> Array:
+        return ndtr(self.offset - self.slope * scores)
+
+    def widened(self, scores: Array) -> Array:
+        """The chances to draw by. Runs near the limit state cannot show that far ones are any surer."""
+        return ndtr((self.offset / self.slope - scores) * min(self.slope, 1.0) / _WIDENING)
 
     @classmethod
     def fitted(cls, scores: Array, failed: Array) -> "Link":
@@ -86,7 +90,7 @@ class Pool:
         if modes is None:
             return drawn(Mixture.standard(margin.inputs.dimension), size)
         pilot = drawn(defensive_mixture(modes), _PILOT_POINTS)
-        wanted = pilot.masses * link(pilot.scores, _WIDENING)
+        wanted = pilot.masses * link.widened(pilot.scores)
         if effective_size(wanted) > 10 * margin.inputs.dimension:
             modes = modes.blend(find_modes(pilot.points, wanted), 0.5)
         return drawn(defensive_mixture(modes), size)
@@ -104,7 +108,7 @@ class Pool:
     @cached_property
     def _density(self) -> Array:
         """The chance (N,) of each point to be drawn."""
-        widened, order = self.link(self.scores, _WIDENING), np.argsort(self.scores)
+        widened, order = self.link.widened(self.scores), np.argsort(self.scores)
         ideal = self.masses * np.sqrt(widened * (1 - widened)) + 1e-300
         weaker = np.empty(len(order))
         weaker[order] = np.cumsum(self.masses[order])

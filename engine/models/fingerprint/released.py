@@ -31,7 +31,7 @@ _CLASS_NAMES = {
     "SweepData": "Sweep",
     **dict.fromkeys(("AkMcsOptions", "AutoOptions", "BoundsOptions", "EvofusionOptions"), "Options"),
     **dict.fromkeys(("FixedOptions", "KrigingOptions", "NetworkOptions", "PMprOptions"), "Options"),
-    "MfAkOptions": "Options",
+    **dict.fromkeys(("BfDnnOptions", "MfAkOptions"), "Options"),
     **dict.fromkeys(("ImportanceOptions", "MonteCarloOptions", "SormOptions", "SubsetOptions"), "Options"),
 }
 """The former name of each class that was renamed, or split off from another."""

@@ -22,7 +22,8 @@ FORMULAS = [
 
 
 def test_every_operation_has_an_interval_rule():
-    assert INTERVAL_OPERATIONS.keys() == OPERATIONS.keys()
+    # These two occur only inside the reduction of an array, which a limit state reads as one output.
+    assert INTERVAL_OPERATIONS.keys() == OPERATIONS.keys() - {"slice", "index"}
 
 
 @pytest.mark.parametrize("text", FORMULAS)

@@ -29,3 +29,16 @@ def test_a_solver_that_crashes_only_far_out_has_no_crash_region():
     far_crashes, unused_variables = result.warnings
     assert "too far out to matter" in far_crashes
     assert "never moves with 'b', 'c', 'd'" in unused_variables
+
+
+@pytest.mark.parametrize("edge", [2.0, 2.3])
+def test_the_edge_of_a_crash_region_is_found_more_closely_than_a_retest_lies(edge):
+    study = limen.Study(
+        variables={"a": UNIT},
+        model=lambda a: {"g": math.nan if a > edge else 9 - a},
+        solver_failure="failed",
+        method={"tolerance": 0.03},
+    )
+    result = limen.run(study, workers=0, seed=0)
+    assert result.converged and result.interval[0] < ndtr(-edge) < result.interval[1]
+    assert result.pf == pytest.approx(ndtr(-edge), rel=0.03)

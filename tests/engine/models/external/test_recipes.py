@@ -69,8 +69,7 @@ def test_calculix_fails_past_the_limit_load():
 
 
 def test_opensees(cli, opensees):
-    # The edge of a region with no outputs is only bracketed, so it is known less well than a margin.
-    check_answer(cli, "opensees.toml", stats.norm.sf(30e3, 24e3, 3e3), within=0.1)
+    check_answer(cli, "opensees.toml", stats.norm.sf(30e3, 24e3, 3e3))
 
 
 def test_opensees_that_gives_up_is_warned_of_without_require(opensees):
