@@ -30,10 +30,10 @@ _RUNS_PER_FURTHER_PAIR = 30
 """While noise is suspected but not shown, it is tested again after so many runs."""
 _MOST_PAIRS = 9
 """With this many, true noise is missed about one time in forty."""
-_BESIDE, _LONGEST_SHIFT = 0.1, 0.15
+_BESIDE, _LONGEST_SHIFT = 0.02, 0.03
 """A pair's distance: this share of the way to the nearest run, and at most so many standard deviations."""
 _NOISY = 0.4
-"""Noise makes a pair differ as much as the fit errs. A smooth output makes it differ by a tenth of that."""
+"""Noise makes a pair differ as much as the fit errs. A kink makes it differ by a small part of that."""
 _NEGLIGIBLE = 1e-3
 """Of an output's spread. Repeats that differ by less agree, as those of a threaded solver do."""
 

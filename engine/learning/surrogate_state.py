@@ -1,6 +1,6 @@
 """What a learner makes of its runs: fitted margins, how far to trust them, and where the solver crashes."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +32,7 @@ from limen.engine.study.study import Study
 from limen.engine.surrogates.classification.fitting import ClassifierFitter
 from limen.engine.surrogates.jumps.candidate import JumpCandidate
 from limen.engine.surrogates.jumps.posterior import TwoSided
+from limen.engine.surrogates.jumps.split import sides_by_length
 from limen.engine.surrogates.noise import NoiseFitter
 from limen.engine.surrogates.rounding import Rounding, find_rounding, on_a_grid
 from limen.engine.surrogates.scaling import Scaled
@@ -172,10 +173,8 @@ class SurrogateState:
                 continue
             if self.noise_test.is_noisy(name) or name in rounding:
                 self._components.presume_noise(name)
-            y, failed = trusted.output(name), self._history.failed_by(name)
-            failed = failed if failed is not None and len(failed) == len(y) else None
-            step = rounding[name].step if name in rounding else 0.0
-            posteriors[name] = self._jumps[name].fit(x, y, partial(surrogate.fit, runs), failed, step)
+            y, step = trusted.output(name), rounding[name].step if name in rounding else 0.0
+            posteriors[name] = self._with_any_jump(name, trusted, partial(surrogate.fit, runs), step)
             if name in rounding and rounding[name].explains(posteriors[name].leave_one_out()[0], y):
                 continue
             if (residuals := self.noise_test.noise_in(name, posteriors[name], trusted)) is not None and (
@@ -190,6 +189,20 @@ class SurrogateState:
             and grid.shows(posteriors[o].leave_one_out()[0], trusted.output(o))
         }
         return replace(Margin.of(self._study, posteriors), noise=noise, rounding=rounding, shared=shared)
+
+    def _with_any_jump(
+        self, output: str, runs: Runs, continuous: Callable[[], FullPosterior], step: float
+    ) -> FullPosterior:
+        """The posterior of an output at the trusted ``runs``. The rest is as for ``JumpCandidate.fit``."""
+        x, y, candidate = self._physical_points(runs), runs.output(output), self._jumps[output]
+        reduction = self._study.reductions.get(output)
+        read = [name for name in reduction.outputs if name in runs.array_outputs] if reduction else []
+        if (labels := sides_by_length([runs.array_outputs[name] for name in read])) is not None:
+            return candidate.fit_sides(x, y, labels)
+        failed = self._history.failed_by(output)
+        return candidate.fit(
+            x, y, continuous, failed if failed is not None and len(failed) == len(y) else None, step
+        )
 
     def _grids(self, x: Array, runs: Runs) -> dict[str, Rounding]:
         """The grid of each output that has one, unless the points ``x`` (n, d) of the ``runs`` have too."""

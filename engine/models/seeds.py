@@ -13,6 +13,11 @@ _LARGEST_FIRST_SEED = 2_000_000_000
 """It leaves room for a task's runs below 2³¹, so that every seed fits a signed integer of four bytes."""
 
 
+def seed_advice(name: str) -> str:
+    """The sentence to add where a solver reads an unknown ``name``, if that is the seed; else empty."""
+    return " To give each run a seed, set stochastic = true on the fidelity." if name == SEED else ""
+
+
 def first_seed(points: Array, runs_before: int) -> int:
     """A positive seed for a task at ``points`` (n, d). The same study and seed give the same ones again."""
     digest = hashlib.sha256(np.ascontiguousarray(points).tobytes() + str(runs_before).encode()).digest()

@@ -6,8 +6,10 @@ import numpy as np
 
 from limen.engine.core.arrays import Array
 
-_LEAST_VALUES = 6
+_LEAST_VALUES = 4
 """Distinct ones. Fewer may lie on a grid by chance."""
+_MOST_LEVELS = 5
+"""A variable with no more distinct values counts as a factor of a design, however they are spaced."""
 _LEAST_STEP = 3e-3
 """Of the outputs' spread. A finer step moves pf by under half a percent."""
 _LEAST_SCATTER = 0.05
@@ -46,7 +48,7 @@ class Rounding:
 
 def on_a_grid(x: Array) -> bool:
     """Whether points (n, d) are a factorial design, on which an exact output may be evenly spaced too."""
-    return all(len(np.unique(column)) < _LEAST_VALUES or find_rounding(column) for column in x.T)
+    return all(len(np.unique(column)) <= _MOST_LEVELS or find_rounding(column) for column in x.T)
 
 
 def find_rounding(y: Array) -> Rounding | None:

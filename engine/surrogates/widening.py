@@ -14,6 +14,8 @@ _LEAST_RUNS = 24
 """Richer models can fit few runs well by chance, and so end the exploration before it has done its work."""
 _RUNS_PER_VARIABLE = 6
 """Added to the least runs, since each variable gives a richer model more freedom to fit by chance."""
+_MOST_NOISY_RUNS_IN_PIECES = 120
+"""Up to here a noise may yet prove to be a kink. Beyond, the search for branches would only cost time."""
 _SUBSPACE_GROWTH = 1.25
 """The growth of the runs between updates of the active subspace, each of which restarts two fits."""
 
@@ -67,7 +69,9 @@ class WideningEnsemble(Ensemble):
         if self._search.is_due(len(y)):
             self._update_active_subspace(self._last or self.fit_values(x, y), x)
         smooth = self.fit_values(x, y)
-        return smooth if self._noisy else self._piecewise.join(smooth, self.log_evidence, x, y)
+        if self._noisy and len(y) > _MOST_NOISY_RUNS_IN_PIECES:
+            return smooth
+        return self._piecewise.join(smooth, self.log_evidence, x, y)
 
     def _update_active_subspace(self, fitted: ModelAverage, x: Array) -> None:
         for old in self._subspace_models:

@@ -14,6 +14,7 @@ import numpy as np
 from limen.engine.core.arrays import Array
 from limen.engine.core.estimate import Estimate
 from limen.engine.core.runs import Runs
+from limen.engine.estimators.mixture import effective_size
 from limen.engine.estimators.protocol import Z95
 from limen.engine.learning.assessment import error_scale
 from limen.engine.learning.components import CorrectionSettings, Estimator
@@ -32,6 +33,8 @@ _ROUND_GROWTH = 0.25
 """A round adds at most this share to the runs, so that the guide is never far behind."""
 _POOL_POINTS, _POINTS_PER_RUN, _MOST_POOL_VALUES = 40_000, 25, 8_000_000
 """The sample that a round is drawn from: its least size, its growth, and a bound on its memory."""
+_LEAST_FAILING_POINTS = 25
+"""The effective number in a trial sample, below which the rounds' own would be too coarse."""
 _LINK_ROUNDS = 3
 """The link is fitted to this many of the latest rounds, whose guides are most like the next."""
 
@@ -92,8 +95,13 @@ class Corrector:
         return (last.points[rows], last.solver_points[rows]) if rows.any() else None
 
     def runs_needed(self, margin: Margin, rng: np.random.Generator) -> float:
-        """How many random runs the tolerance would take, were ``margin`` to guide them all."""
+        """How many random runs the tolerance would take, were ``margin`` to guide them all.
+
+        It is infinite where the failure region is too thin for the sample that they are drawn from.
+        """
         pool = self._pool(replace(margin, single_run=True), Link(), rng, _POOL_POINTS // 4)
+        if effective_size(pool.masses * pool.chances) < _LEAST_FAILING_POINTS:
+            return np.inf
         return max(self._needed(pool.deviation / max(error_scale(pool.pf), 1e-300)), LEAST_RUNS)
 
     def draw_round(self, margin: Margin, fitted_runs: int, error: float, rng: np.random.Generator) -> None:

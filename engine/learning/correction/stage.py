@@ -52,7 +52,7 @@ class CorrectionStage:
         events = [None, *(event for event in study.limit_states.events if event is not None)]
         self._corrector = Corrector(study, settings, events, components.estimator)
         self._check_at = max(_FIRST_CHECK, _RUNS_PER_VARIABLE * study.solver_inputs.dimension)
-        self._due = self._unfitted = False
+        self._due = self._unfitted = self._warned = False
         self._needed: float | None = None
         self._noisy: set[str] = set()
 
@@ -94,11 +94,14 @@ class CorrectionStage:
         rate = max(_SMOOTHNESS / study.solver_inputs.dimension, 1.0 if runs < _PATIENT_RUNS else 0.5)
         to_learn = progress.runs_to_reach(study.method.tolerance, 0.5 if worst.margin.noise else rate)
         self._needed = self._corrector.runs_needed(worst.margin, rng)
-        self._due = progress.reached or self._needed < to_learn
+        self._due = self._needed < (np.inf if progress.reached else to_learn)
         if self._due:
             logging.getLogger("limen").warning(
                 f"The surrogate alone converges too slowly, so random runs now correct it. {self._forecast()}"
             )
+        elif self._budget_left < to_learn < np.inf and not self._warned:
+            self._needed, self._warned = to_learn, True
+            logging.getLogger("limen").warning(f"The budget may not suffice. {self._forecast()}")
         return self._due
 
     def overrules(self, cases: Sequence[Assessment]) -> bool:

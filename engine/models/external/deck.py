@@ -10,6 +10,7 @@ from limen.engine.core.errors import InputError, advice, nearest, quoted
 from limen.engine.formula.parser import NAME
 from limen.engine.models.external.number_formats import PLAIN_WIDTH
 from limen.engine.models.external.template import ESCAPE, Field, Template
+from limen.engine.models.seeds import seed_advice
 from limen.engine.models.solver import RunFailed
 
 _STRING = re.compile(r"""(["']).*?\1""")
@@ -21,6 +22,8 @@ _LIKE_A_FORMULA = re.compile(r"""\{\{[ \t]*[-+(.]*\d[^,;"'$\\]*\}\}""")
 _UNKNOWN_NAME = re.compile(r"(?<![\w.])[^\W\d]|\d[^\W\d_]{3}")
 _COARSE = 0.05
 """Rounding by this share of a field's spread adds a quarter of a percent to its variance."""
+_UNIFORM = 1e-9
+"""A field whose values differ by less than this share is uniform, as at the median, and shows no spread."""
 _SECANT_STEPS = 6
 """Rounding moves a value so little that a smooth formula is inverted to full precision in fewer."""
 
@@ -51,7 +54,7 @@ class Deck:
                     escape = "" if field.variable else f" {ESCAPE}"
                     raise InputError(
                         f"{place} has the field {name!r}, which is not a variable. "
-                        f"{advice(name, variables)}{escape}"
+                        f"{advice(name, variables)}{seed_advice(name)}{escape}"
                     )
                 taken.add(name)
         for place, template in self._templates:
@@ -140,7 +143,8 @@ class Deck:
 def _rounds_far(numbers: list[float], words: list[str]) -> bool:
     """The stored values of a random field are those that were asked for, so they must be written closely."""
     errors = np.array([float(word) for word in words]) - numbers
-    return bool(np.std(numbers) > 0 and np.sqrt(np.mean(errors**2)) > _COARSE * np.std(numbers))
+    varies = np.ptp(numbers) > _UNIFORM * np.abs(numbers).max()
+    return bool(varies and np.sqrt(np.mean(errors**2)) > _COARSE * np.std(numbers))
 
 
 def _mistyped_fields(

@@ -15,6 +15,7 @@ from limen.engine.formula.expression import Apply, Expression
 from limen.engine.formula.operations import EntryError
 from limen.engine.formula.parser import NAME, parse_expression
 from limen.engine.models.external.number_formats import NumberFormat, UnwritableValueError
+from limen.engine.models.seeds import SEED
 from limen.engine.models.solver import RunFailed, Values
 
 ESCAPE = """Write {{"{{"}} for two braces that are the solver's own."""
@@ -65,6 +66,8 @@ class Field:
 
     def words(self, values: Values) -> list[str]:
         """The text of each of its ``numbers``. Raises ``RunFailed`` if one cannot be written."""
+        if self.variable == SEED and isinstance(values[SEED], int) and not self.number_format.spec:
+            return [str(values[SEED])]
         try:
             return [self.number_format.write(float(number)) for number in self.numbers(values)]
         except (UnwritableValueError, EntryError) as error:

@@ -79,9 +79,7 @@ class JumpCandidate:
         self._step = step
         coarse = step > _COARSE_STEP * np.std(y) and len(y) >= 2 * self._least_runs
         if (labels := _sides_of_few_values(y, failed, coarse)) is not None:
-            fitters = self._kept[1] if self._kept else self._new_fitters()
-            self._kept = self._fit(fitters, x, y, self._oriented(x, labels), flat=True), fitters, x
-            return self._kept[0]
+            return self.fit_sides(x, y, labels, flat=True)
         if len(y) < self._least_runs:
             self._kept = None
             return continuous()
@@ -100,6 +98,12 @@ class JumpCandidate:
         losses = [self._loss(model, x, y) if self._jumps(model, x) else np.inf for model, _ in models]
         self._kept = (*models[int(np.argmin(losses))], x) if min(losses, default=np.inf) < to_beat else None
         return self._kept[0] if self._kept else rival
+
+    def fit_sides(self, x: Array, y: Array, labels: Array, flat: bool = False) -> TwoSided:
+        """The two-sided posterior, where the ``labels`` (n,) are known. ``flat`` sides get no regression."""
+        fitters = self._kept[1] if self._kept else self._new_fitters()
+        self._kept = self._fit(fitters, x, y, self._oriented(x, labels), flat), fitters, x
+        return self._kept[0]
 
     def _new_fitters(self) -> _Fitters:
         first, second = (Ensemble(self._inputs, self._output, self._signed) for _ in range(2))

@@ -1,5 +1,7 @@
 """Guesses at which side of a jump each run lies on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -14,8 +16,24 @@ _LEAST_STEP = 5.0
 """In root mean square residuals. Cutting a smooth residual at its middle gives a step of about three."""
 _LEAST_TIES = 3
 """So many runs with the very same value suggest a flat side."""
+_USUAL_SHARE = 0.25
+"""Of the runs must share a length for it to count as the usual one."""
 _RIDGE = 1e-3
 """Keeps the fit defined with fewer runs than terms."""
+
+
+def sides_by_length(arrays: Sequence[Array]) -> Array | None:
+    """The runs (n,) whose arrays have the usual lengths, if others have not; else None.
+
+    Each of ``arrays`` is a column (n,) of arrays. A history that is cut short, or a mesh that changes, shows
+    a change of behaviour before any value does. Where every run has a length of its own, none is usual.
+    """
+    if not arrays:
+        return None
+    lengths = np.array([[0 if entry is None else len(entry) for entry in column] for column in arrays]).T
+    _, kinds, counts = np.unique(lengths, axis=0, return_inverse=True, return_counts=True)
+    usual = kinds.ravel() == counts.argmax()
+    return usual if max(2, _USUAL_SHARE * len(usual)) <= usual.sum() < len(usual) else None
 
 
 def guessed_sides(x: Array, y: Array) -> list[Array]:

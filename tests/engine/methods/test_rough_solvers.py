@@ -27,8 +27,9 @@ def run(model, tolerance=0.05, **more):
         ("where(b > 3, -1, 5 - a)", 3),
         ("where(0.6*a + 0.8*b > 4.5, 0, 1)", 4.5),
         ("3 - floor(4*(0.6*a + 0.8*b) + 0.5)/4", 2.875),
+        ("3 - floor(a + b)", 3 / 2**0.5),
     ],
-    ids=["cliff", "pass or fail", "rounded"],
+    ids=["cliff", "pass or fail", "rounded", "whole numbers"],
 )
 def test_an_output_that_is_not_continuous(formula, beta):
     result = run({"model": formula}, tolerance=0.1)
@@ -112,3 +113,30 @@ def test_gradients_and_a_cheap_level_are_both_used():
     rows = [row for row in result.samples.to_pylist() if row["fidelity"] == "fine"]
     assert all(np.isfinite(row["d(g)/d(a)"]) for row in rows)
     assert result.calls["coarse"] > len(rows)
+
+
+def test_a_history_that_is_cut_short_is_taken_to_jump():
+    def solve(a, b):
+        return {"sway": (a + 0.3 * b) * np.linspace(0.1, 1, 10)[: 10 if a < 2 else 6]}
+
+    a = np.linspace(-3, 7, 100_001)
+    given_a = ndtr((a - 2.3 / np.where(a < 2, 1, 0.6)) / 0.3)
+    result = run({"model": solve}, tolerance=0.1, limit_state="2.3 - sway[-1]")
+    assert result.converged
+    assert result.pf == pytest.approx(
+        np.mean(given_a * np.exp(-(a**2) / 2)) * 10 / np.sqrt(2 * np.pi), rel=0.1
+    )
+
+
+def test_a_command_gets_its_seed_as_a_whole_number_once_it_is_declared_stochastic():
+    echo = limen.External(
+        command=["echo", "g={{a}} seed={{seed}};"], outputs={"g": {"pattern": r"seed=(\d+);"}}
+    )
+    with pytest.raises(limen.InputError, match="set stochastic = true"):
+        limen.Study(variables=PLANE, model=echo)
+    fidelities = [limen.Fidelity(name="sea", model=echo, stochastic=True)]
+    study = limen.Study(
+        variables=PLANE, fidelities=fidelities, method={"name": "monte-carlo", "max_calls": 4}
+    )
+    rows = limen.run(study, workers=0, seed=0).samples.to_pylist()
+    assert len(rows) == 4 and all(row["g"] == row["seed"] for row in rows)
