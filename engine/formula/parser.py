@@ -174,7 +174,10 @@ class _Parser:
             self.reduce("entry", start, first, index)
             return
         self.take()
-        self.steps += [index, math.inf if self.peek() == "]" else self.whole_number(), Apply("slice", 3)]
+        stop = math.inf if self.peek() == "]" else self.whole_number()
+        if stop == 0 or (stop <= index and (stop < 0) == (index < 0)):
+            self.fail(f"the slice [{index:.0f}:{stop:.0f}] holds no entries, as it must end after its start")
+        self.steps += [index, stop, Apply("slice", 3)]
         self.expect("]")
 
     def whole_number(self) -> float:

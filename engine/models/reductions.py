@@ -15,6 +15,7 @@ from limen.engine.core.errors import advice
 from limen.engine.core.runs import INVALID, MISSING, OK, Runs
 from limen.engine.formula.expression import Reduce
 from limen.engine.formula.operations import EntryError
+from limen.engine.models.solver import Unusable
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Reduction:
         for name in (*self.variables, *self.outputs):
             if name not in values:
                 return np.nan, MISSING, f"the solver returned no output {name!r}. {advice(name, values)}"
+            if isinstance(values[name], Unusable):
+                return np.nan, INVALID, f"{text} cannot be computed: {name!r} is {values[name].what}"
             given[name] = values[name][:, None] if np.ndim(values[name]) else values[name]
         try:
             value = float(np.ravel(self.formula(given))[0])
@@ -52,8 +55,19 @@ class Reduction:
             return value, OK, ""
         for name in self.outputs:
             if len(bad := np.flatnonzero(~np.isfinite(np.ravel(given[name])))):
-                return value, INVALID, f"{name}[{bad[0]}] is not a finite number, so neither is {text}"
+                entry = f"{name}[{bad[0]}]" if np.ndim(given[name]) else f"the output {name!r}"
+                return value, INVALID, f"{entry} is not a finite number, so neither is {text}"
         return value, INVALID, f"{text} is not a finite number"
+
+    def misfit(self, values: Mapping[str, Any]) -> str:
+        """Why arrays of the lengths among one run's ``values`` cannot be reduced; empty if they can."""
+        given = {name: x[:, None] if np.ndim(x) else x for name, x in values.items()}
+        try:
+            self.formula(given | dict(self.constants))
+        except EntryError as error:
+            lengths = [f"{name} has {np.size(x):,}" for name, x in given.items() if np.ndim(x)]
+            return f"{error} ({', '.join(lengths)} entries)" if lengths else str(error)
+        return ""
 
     def values_of(self, runs: Runs) -> Iterable[dict[str, Any]]:
         """For each run, what ``of_run`` takes. A name that a run lacks is left out."""

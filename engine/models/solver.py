@@ -13,6 +13,19 @@ Values = Mapping[str, Any]
 """One run's inputs or outputs by name: each a float, or an array (m,) of floats."""
 
 
+class Unusable(float):
+    """NaN, in place of an output that is neither a real number nor an array of them."""
+
+    what: str
+
+    @classmethod
+    def being(cls, what: str) -> "Unusable":
+        """``what`` completes the sentence "The output is"."""
+        value = cls("nan")
+        value.what = what
+        return value
+
+
 @runtime_checkable
 class Solver(Protocol):
     """A black box from named inputs to named outputs. It must pickle, to reach a worker."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from limen.engine.core import limits
@@ -38,6 +38,11 @@ class Condition:
 
     text: str
     margin: Expression
+
+    @property
+    def as_typed(self) -> Expression:
+        """The margin under the text that was typed, for messages to quote."""
+        return replace(self.margin, text=self.text)
 
 
 def read_condition(text: object, exact: Collection[str]) -> Condition | None:

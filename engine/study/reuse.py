@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from limen.engine.core.arrays import Array
 from limen.engine.core.runs import INVALID, LOST, MISSING, OK, REFUSED, Runs
 from limen.engine.models.derivatives import orders
 from limen.engine.models.seeds import SEED
@@ -24,18 +25,26 @@ def usable_runs(study: Study, stored: Runs) -> Runs:
     returned = np.isin(stored.state, [OK, INVALID, MISSING])
     runs = replace(stored, state=np.where(returned, OK, stored.state))
     runs = with_arrays_read(study, runs).judged(study.outputs)
+    # A good run's message is a warning, which the reason of a former failure is not.
+    runs = replace(runs, message=np.where(runs.ok & ~stored.ok, "", runs.message))
     complete = np.isfinite(runs.points(study.solver_inputs.names)).all(axis=1)
     keep = np.zeros(len(runs), dtype=bool)
-    for name, fingerprint in study.fingerprints.items():
-        rows = complete & (runs.fidelity == name) & (runs.solver == fingerprint)
-        for constant in set(study.evaluator(name).takes) & set(study.constants):
-            rows &= runs.requested_points([constant])[:, 0] == study.constants[constant]
-        mesh = study.fidelity(name).mesh
-        if mesh is not None and study.method.name not in _MESH_AWARE_METHODS:
-            rows &= mesh.sizes_of(runs) <= mesh.finest
+    for name in study.fingerprints:
+        rows = complete & of_solver(study, runs, name)
         if (rows & runs.ok).any():
             keep |= rows & (runs.ok | ~stored.ok)
     return _without_repeated(_without_retried(runs.take(keep), study), study)
+
+
+def of_solver(study: Study, runs: Runs, fidelity: str) -> Array:
+    """A mask (n,) of the runs of one fidelity's present solver, at the study's constants and meshes."""
+    rows: Array = (runs.fidelity == fidelity) & (runs.solver == study.fingerprints[fidelity])
+    for constant in set(study.evaluator(fidelity).takes) & set(study.constants):
+        rows &= runs.requested_points([constant])[:, 0] == study.constants[constant]
+    mesh = study.fidelity(fidelity).mesh
+    if mesh is not None and study.method.name not in _MESH_AWARE_METHODS:
+        rows &= mesh.sizes_of(runs) <= mesh.finest
+    return rows
 
 
 def point_keys(study: Study, runs: Runs) -> list[bytes]:

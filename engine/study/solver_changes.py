@@ -8,7 +8,7 @@ from limen.engine.core.errors import InputError
 from limen.engine.core.runs import Runs
 from limen.engine.models.fingerprint.parts import OUTPUT, combined, parts_of
 from limen.engine.store.folder import RunFolder
-from limen.engine.study.stored_arrays import with_arrays_read
+from limen.engine.study.stored_arrays import revived, with_arrays_read
 from limen.engine.study.study import Study
 
 
@@ -49,7 +49,7 @@ def admit_solvers(study: Study, folder: RunFolder, same_solver: bool = False) ->
         records[name] = {"fingerprints": [*alike, now], "parts": outputs | parts}
     if records != before:
         folder.save_solvers(records)
-    return with_arrays_read(study, stored)
+    return with_arrays_read(study, revived(study, stored))
 
 
 def _changes(old: dict[str, str], new: dict[str, str]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from limen.engine.core.arrays import Array
-from limen.engine.core.runs import Runs
+from limen.engine.core.runs import INVALID, MISSING, OK, Runs, repeated
 from limen.engine.inputs.random_field import RandomField
 from limen.engine.models.reductions import with_reductions
 from limen.engine.study.fields import with_terms
@@ -38,6 +38,21 @@ def with_arrays_read(study: Study, runs: Runs) -> Runs:
     if fields := {name: study.fields[name] for name in untaken if name in study.fields}:
         arrays |= replace(study.evaluator(study.top.name), fields=fields).with_fields(runs).array_inputs
     return with_reductions(replace(runs, array_inputs=arrays), study.reductions)
+
+
+def revived(study: Study, runs: Runs) -> Runs:
+    """``runs``, with those as good that failed only because an earlier formula did not fit their arrays."""
+    if not runs.array_outputs:
+        return runs
+    held = np.any([[x is not None for x in column] for column in runs.array_outputs.values()], axis=0)
+    rows = np.flatnonzero(np.isin(runs.state, [INVALID, MISSING]) & held)
+    if not len(rows):
+        return runs
+    afresh = replace(runs.take(rows), state=repeated(OK, len(rows)))
+    rows = rows[with_arrays_read(study, afresh).judged(study.outputs).ok]
+    state, message = runs.state.copy(), runs.message.copy()
+    state[rows], message[rows] = OK, ""
+    return replace(runs, state=state, message=message)
 
 
 def outside_expansion(study: Study, runs: Runs) -> Array:

@@ -143,7 +143,7 @@ class Study:
                 self.fingerprints[fidelity.name] = fingerprint_of(fidelity.model, (*takes, *seeded))
         states = self._read_limit_states(limit_state, limit_states, system)
         condition = read_condition(given, [*self.constants, *self.inputs.discrete])
-        formulas = [*states.expressions.values(), *([condition.margin] if condition else [])]
+        formulas = [*states.expressions.values(), *([condition.as_typed] if condition else [])]
         self.reductions = read_reductions(formulas, self.variables, self.fields)
         """What the formulas take from arrays and fields, by its text. They look each up as an output."""
         named = {key: formula.with_named_reductions() for key, formula in states.expressions.items()}
@@ -174,8 +174,9 @@ class Study:
                 check_monotone_inputs(self.inputs)
         with located("method"):
             self.method, self.components = read_method(method, Path.cwd())
-            check_method(self.method, self.inputs, self.solver_inputs, [*taken, *self.judged_names])
         check_question(self)
+        with located("method"):
+            check_method(self.method, self.inputs, self.solver_inputs, [*taken, *self.judged_names])
 
     @property
     def judged_names(self) -> tuple[str, ...]:
@@ -329,9 +330,7 @@ class Study:
         unused = [name for name in self.variables if name not in read]
         for fidelity in self.fidelities:
             self._check_names("the limit state", states, fidelity, unused)
-            self._check_names(
-                "given: the margin", [self.given.margin] if self.given else [], fidelity, unused
-            )
+            self._check_names("given =", [self.given.as_typed] if self.given else [], fidelity, unused)
         self._check_names("design: the formula", formulas, self.top, unused)
         for name in unused:
             if design and name in design.variables:

@@ -30,8 +30,10 @@ from limen.engine.methods.published.mesh_refinement.mesh_error_warning import me
 from limen.engine.sensitivity.failing_entries import failing_entries
 from limen.engine.store.folder import RunFolder
 from limen.engine.store.ledger import Ledger
+from limen.engine.study.array_fit import require_fitting_formulas
 from limen.engine.study.reuse import usable_runs
 from limen.engine.study.solver_changes import admit_solvers
+from limen.engine.study.stored_arrays import revived
 from limen.engine.study.study import Study, require_analysable
 from limen.results.fitted_surrogate import FittedSurrogate, ledger_of
 from limen.results.folder_state import PILOT_COMMAND
@@ -151,6 +153,8 @@ def open_session(
             solvers = np.array([study.fingerprints[name] for name in offered.fidelity], dtype=object)
             with located(place_of(samples)):
                 offered = new_runs(replace(offered, solver=solvers), stored, study)
+        if not retry_failed:
+            require_fitting_formulas(study, Runs.join([stored, offered]) if offered else stored)
         seed = int(before.get("seed", secrets.randbelow(2**31)) if seed is None else seed)
         manifest = manifest_for(seed) if manifest_for else manifest_of(study, seed)
         ledger, answer = ledger_of(study, stored), folder.result()
@@ -181,6 +185,7 @@ def open_pilot(study: Study, folder: RunFolder, seed: int | None = None) -> Iter
     """
     with folder.claimed():
         before, stored = folder.manifest(), admit_solvers(study, folder)
+        require_fitting_formulas(study, stored)
         if seed is None:
             seed = int(before["seed"]) if before else secrets.randbelow(2**31)
         if before is None:
@@ -191,6 +196,7 @@ def open_pilot(study: Study, folder: RunFolder, seed: int | None = None) -> Iter
 def stored_run_warnings(study: Study, folder: RunFolder) -> tuple[Runs, list[str]]:
     """A folder's runs, with warnings of those that were rounded far, are untested or refused, or are lost."""
     runs, damage = folder.runs_and_damage()
+    runs = revived(study, runs)
     return runs, [*rounding_warnings(study, runs), *repeat_warnings(study, runs), *damage]
 
 

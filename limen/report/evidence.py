@@ -12,6 +12,7 @@ from limen.engine.diagnostics import run_warnings
 from limen.engine.diagnostics.wording import without_repeats
 from limen.engine.store.folder import RunFolder
 from limen.engine.study.reuse import usable_runs
+from limen.engine.study.stored_arrays import revived
 from limen.engine.study.study import Study
 from limen.report.fit import fit_data
 from limen.results.fitted_surrogate import FittedSurrogate, reanalyse
@@ -64,6 +65,7 @@ def gather(result: ResultData) -> Evidence:
     folder = RunFolder.existing(result.folder)
     manifest, runs, fitted = folder.manifest() or {}, folder.runs(), result._fitted
     study = fitted.study if fitted else recorded_study(manifest)
+    runs = revived(study, runs)
     usable, stamp = usable_runs(study, runs), [manifest["question"], len(runs)]
     sweep = _cached(folder, "sweep.json", manifest["question"])
     if not fitted:

@@ -21,6 +21,7 @@ from limen.engine.methods.registry import build_method
 from limen.engine.store.ledger import Ledger
 from limen.engine.study.method_options.common import PopulationOptions
 from limen.engine.study.reuse import usable_runs
+from limen.engine.study.stored_arrays import revived
 from limen.engine.study.study import Study
 
 _REFIT_POPULATION = 200_000
@@ -109,7 +110,7 @@ def margins_of(study: Study, outcome: Outcome) -> tuple[Margin, ...]:
 def ledger_of(study: Study, runs: Runs) -> Ledger:
     """The calls and the cost of ``runs``, at the study's prices."""
     ledger = Ledger({f.name: f.cost for f in study.fidelities}, {f.name: f.pricing for f in study.fidelities})
-    ledger.add(runs)
+    ledger.add(revived(study, runs))
     return ledger
 
 

@@ -15,7 +15,10 @@ from limen.engine.models.fingerprint.parts import in_parts
 from limen.engine.models.fingerprint.values import value_parts
 from limen.engine.models.python.batches import BATCH, call_on_batch
 from limen.engine.models.python.source import returned_names
-from limen.engine.models.solver import Values
+from limen.engine.models.seeds import seed_advice
+from limen.engine.models.solver import Unusable, Values
+
+_NOT_NUMERIC = Unusable.being("neither a number nor an array of numbers")
 
 
 class PythonSolver:
@@ -52,7 +55,7 @@ class PythonSolver:
             if p.kind is p.POSITIONAL_ONLY:
                 raise InputError(f"the solver's argument {p.name!r} must be one that takes a keyword.")
             if p.name not in {*variables, *spelt.values(), ORDER}:
-                hint = advice(p.name, variables)
+                hint = advice(p.name, variables) + seed_advice(p.name)
                 raise InputError(f"the solver's argument {p.name!r} is not a variable. {hint}")
         if any(p.kind is p.VAR_KEYWORD for p in parameters):
             return tuple(variables)
@@ -106,8 +109,14 @@ def _output(value: Any) -> float | Array:
     try:
         value = value.detach().cpu() if hasattr(value, "detach") else value
         array = np.asarray(value.item() if getattr(value, "shape", None) == () else value)
-    except (TypeError, ValueError):  # As of lists that differ in length.
-        return np.nan
+    except ValueError:
+        return Unusable.being("ragged, as its rows differ in length. Join them into one flat array")
+    except TypeError:
+        return _NOT_NUMERIC
+    if not array.size:
+        return Unusable.being("an empty array")
+    if array.dtype.kind == "c":
+        return Unusable.being("complex. Return its magnitude, or its real and imaginary parts")
     if array.size > 1 and array.dtype.kind in "fiub":
         return (
             np.ma.filled(value.astype(float), np.nan).flatten()
@@ -116,7 +125,7 @@ def _output(value: Any) -> float | Array:
         )
     if array.size != 1 or array.dtype.kind not in "fiub":
         try:
-            return float(value) if array.dtype.kind == "O" else np.nan
+            return float(value) if array.dtype.kind == "O" else _NOT_NUMERIC
         except (TypeError, ValueError):
-            return np.nan
+            return _NOT_NUMERIC
     return float(array.item())
