@@ -23,6 +23,8 @@ _LEAST_TESTS = 30
 """The models are weighed on at least this many runs that none of them has seen."""
 _LEAST_GAIN = 0.85
 """The average must cut the learner's own error to this share, since it has no variance that varies."""
+_SHARP_SHARE = 0.3
+"""The median of normal errors is 0.67 of their root mean square."""
 _LEAST_WEIGHT = 0.05
 """A lighter model would cost a whole prediction and change little."""
 
@@ -74,7 +76,7 @@ class OutputGuide:
             y: Their outputs (n,).
             latest: How many of them the last round made.
         """
-        if isinstance(own, TwoSided) or latest < _LEAST_TESTS or not np.ptp(y):
+        if latest < _LEAST_TESTS or not np.ptp(y):
             return own
         old = len(y) - latest
         if not self._means or self._seen > old:
@@ -94,7 +96,9 @@ class OutputGuide:
         self._refit(
             x, y, float(sizes[-1]), sparse=weights[1] > 0 or len(y) >= _RETRY_GROWTH * self._sparse_seen
         )
-        if size > _LEAST_GAIN * sizes[0]:
+        # Across a true jump a few errors are huge and the rest tiny, which no smooth model can match.
+        sharp = isinstance(own, TwoSided) and np.median(np.abs(errors[0])) < _SHARP_SHARE * size
+        if sharp or size > _LEAST_GAIN * sizes[0]:
             return own
         return StackedMean(
             [(w, m) for w, m in zip(weights, [own.mean, *self._means.values()], strict=True) if w], size

@@ -88,9 +88,7 @@ class JumpCandidate:
             self._kept = (*models[0], x) if models else None
             return models[0][0] if models else continuous()
         self._searched_at, rival = len(y), continuous()
-        # The commonest jump is the failure itself, as in buckling.
-        by_failure = [failed] if failed is not None and np.ptp(failed.astype(int)) else []
-        for guess in (*guessed_sides(self._scaling(x), y), *by_failure):
+        for guess in guessed_sides(self._scaling(x), y, failed):
             labels = self._oriented(x, guess)
             if not any(np.array_equal(labels, model.labels) for model, _ in models):
                 models += self._tried(x, y, labels, rival)

@@ -14,6 +14,8 @@ _ROUNDS = 8
 """Of the alternation between the fit and the labels."""
 _LEAST_STEP = 5.0
 """In root mean square residuals. Cutting a smooth residual at its middle gives a step of about three."""
+_LEAST_GAP = 0.5
+"""Of the narrower side's spread. Any output can be cut at its threshold, but only a jump leaves a gap."""
 _LEAST_TIES = 3
 """So many runs with the very same value suggest a flat side."""
 _USUAL_SHARE = 0.25
@@ -36,11 +38,11 @@ def sides_by_length(arrays: Sequence[Array]) -> Array | None:
     return usual if max(2, _USUAL_SHARE * len(usual)) <= usual.sum() < len(usual) else None
 
 
-def guessed_sides(x: Array, y: Array) -> list[Array]:
+def guessed_sides(x: Array, y: Array, failed: Array | None = None) -> list[Array]:
     """Masks (n,) that may each be one side, given points ``x`` (n, d) of order one and outputs ``y`` (n,).
 
     They are the runs that share the commonest value, those above a gap that is most of the outputs' usual
-    range, and those above a step in a quadratic.
+    range, those above a step in a quadratic, and those that ``failed`` (n,) if a gap sets them apart.
     """
     values, counts = np.unique(y, return_counts=True)
     if len(values) < 2:
@@ -50,6 +52,10 @@ def guessed_sides(x: Array, y: Array) -> list[Array]:
     above = y > values[gaps.argmax()]
     if gaps.max() > 2 * min(np.std(y[above]), np.std(y[~above])) and gaps.max() > 0.2 * np.ptp(y):
         found.append(above)
+    if failed is not None and 0 < failed.sum() < len(y):
+        gap = max(y[failed].min() - y[~failed].max(), y[~failed].min() - y[failed].max())
+        if gap > _LEAST_GAP * min(np.std(y[failed]), np.std(y[~failed])):
+            found.append(failed)
     centre, spread = standardise(y)
     if (stepped := _step_in_quadratic(x, (y - centre) / spread)) is not None:
         found.append(stepped)

@@ -9,6 +9,7 @@ from limen.engine.surrogates.classification.fitting import ClassifierFitter
 from limen.engine.surrogates.ensemble import Ensemble
 from limen.engine.surrogates.jumps.candidate import JumpCandidate
 from limen.engine.surrogates.jumps.posterior import TwoSided
+from limen.engine.surrogates.jumps.split import guessed_sides
 from limen.engine.surrogates.max_affine import MaxAffineFitter
 from limen.engine.surrogates.noise import NoiseFitter, smoothed_quantiles
 from limen.engine.surrogates.rounding import Rounding, find_rounding
@@ -100,3 +101,13 @@ def test_many_planes_fit_the_worst_of_many_members():
     x, unseen = normal(600, 12), normal(500, 12, seed=1)
     fitted = MaxAffineFitter().fit(x, least_margin(x), error=0.5)
     assert np.std(fitted(unseen) - least_margin(unseen)) < 0.15 * np.std(least_margin(unseen))
+
+
+def test_the_threshold_alone_is_no_jump():
+    x = normal(80, 30)
+    y = np.abs(x).max(axis=1)
+    failed = y > np.median(y)
+    assert not any(np.array_equal(guess, failed) for guess in guessed_sides(x, y, failed))
+    assert any(
+        np.array_equal(guess, failed) for guess in guessed_sides(x, y * np.where(failed, 2, 1), failed)
+    )
