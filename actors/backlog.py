@@ -172,7 +172,10 @@ class Backlog:
         name = request.fidelity
         if not (self._study.fidelity(name).stochastic and SEED in self._study.evaluator(name).controls):
             return request.controls
-        return {**request.controls, SEED: first_seed(request.points, self._ledger.calls[name] + self.launches)}
+        return {
+            **request.controls,
+            SEED: first_seed(request.points, self._ledger.calls[name] + self.launches),
+        }
 
     def _task_size(self, fidelity: str) -> int:
         if not (seconds := self._ledger.mean_seconds(fidelity)):
