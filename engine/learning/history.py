@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from limen.engine.core.arrays import Array
 from limen.engine.core.method import Request
 from limen.engine.core.runs import Runs
 from limen.engine.learning.allocation import Allocation, Order
-from limen.engine.learning.exploration.geometry import distance_to_nearest
 from limen.engine.models.derivatives import orders
 from limen.engine.study.reuse import point_keys
 from limen.engine.study.study import Study
@@ -68,7 +68,7 @@ class History:
         rows = self.new_rows(u)
         if self.stochastic or not self._study.solver_inputs.one_to_one:
             return rows
-        return rows[distance_to_nearest(self._study.to_solver_space(u), self.visited) > 1e-7]
+        return rows[cdist(self._study.to_solver_space(u), self.visited).min(axis=1, initial=np.inf) > 1e-7]
 
     def requests(self, orders: list[Order]) -> list[Request]:
         """One request for each order that has new points, which get tickets and become pending."""

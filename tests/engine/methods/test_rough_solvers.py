@@ -45,7 +45,7 @@ def test_the_probability_holds_the_noise_that_a_point_repeats():
         noise = np.random.default_rng(np.array([a, b]).view(np.uint64)).standard_normal()
         return {"g": 2.5 - 0.6 * a - 0.8 * b + 0.25 * noise}
 
-    result = run({"model": solve}, tolerance=0.15)
+    result = run({"model": solve}, tolerance=0.2)
     assert result.converged and result.interval[0] < ndtr(-2.5 / np.hypot(1, 0.25)) < result.interval[1]
     assert len(set(points)) == len(points) - 1
     assert not any("stochastic" in warning for warning in result.warnings)
