@@ -38,5 +38,5 @@ def correction_line(found: Mapping[str, Any]) -> str:
 def correction_sentence(found: Mapping[str, Any]) -> str:
     """For the report: ``correction_line``, and what follows from it."""
     if not found.get("reported", True):
-        return f"{correction_line(found)}. They agree with the noise model, whose narrower interval is given."
+        return f"{correction_line(found)}. They agree with the noise model, whose estimate is given."
     return f"{correction_line(found)}. The estimate and its interval rest on those runs."

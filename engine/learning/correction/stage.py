@@ -135,7 +135,11 @@ class CorrectionStage:
             reason = f"{known_within(tolerance)}, by {count} random runs that correct the surrogate"
             return replace(found, converged=True, reason=reason, details=details)
         if self._history.stochastic and _holds(found, modelled) and _error(modelled) < error:
-            found, error, correction["reported"] = modelled, _error(modelled), False
+            assert modelled.interval is not None and found.interval is not None
+            # Few runs understate a heavy tail, so the model may raise the upper end but never lower it.
+            interval = modelled.interval[0], max(modelled.interval[1], found.interval[1])
+            found, correction["reported"] = replace(modelled, interval=interval), False
+            error = _error(found)
             reason = f"{reason}; the interval takes the scatter between runs to have one shape everywhere"
         if event is None and np.isfinite(error):
             more = count * ((error / tolerance) ** 2 - 1)
