@@ -199,6 +199,9 @@ class SurrogateState:
         read = [name for name in reduction.outputs if name in runs.array_outputs] if reduction else []
         if (labels := sides_by_length([runs.array_outputs[name] for name in read])) is not None:
             return candidate.fit_sides(x, y, labels)
+        # The wildest draws of a stochastic solver would pass for the far side of a jump.
+        if self._history.stochastic and len(np.unique(y)) > len(y) / 2:
+            return continuous()
         failed = self._history.failed_by(output)
         return candidate.fit(
             x, y, continuous, failed if failed is not None and len(failed) == len(y) else None, step
