@@ -53,7 +53,6 @@ class CorrectionStage:
         self._corrector = Corrector(study, settings, events, components.estimator)
         self._check_at = max(_FIRST_CHECK, _RUNS_PER_VARIABLE * study.solver_inputs.dimension)
         self._due = self._unfitted = self._warned = False
-        self._needed: float | None = None
         self._noisy: set[str] = set()
 
     @property
@@ -93,15 +92,16 @@ class CorrectionStage:
         self._check_at = _CHECK_GROWTH * runs
         rate = max(_SMOOTHNESS / study.solver_inputs.dimension, 1.0 if runs < _PATIENT_RUNS else 0.5)
         to_learn = progress.runs_to_reach(study.method.tolerance, 0.5 if worst.margin.noise else rate)
-        self._needed = self._corrector.runs_needed(worst.margin, rng)
-        self._due = self._needed < (np.inf if progress.reached else to_learn)
+        to_correct = self._corrector.runs_needed(worst.margin, rng)
+        self._due = to_correct < (np.inf if progress.reached else to_learn)
         if self._due:
             logging.getLogger("limen").warning(
-                f"The surrogate alone converges too slowly, so random runs now correct it. {self._forecast()}"
+                "The surrogate alone converges too slowly, so random runs now correct it. "
+                + self._forecast(to_correct)
             )
         elif self._budget_left < to_learn < np.inf and not self._warned:
-            self._needed, self._warned = to_learn, True
-            logging.getLogger("limen").warning(f"The budget may not suffice. {self._forecast()}")
+            self._warned = True
+            logging.getLogger("limen").warning(f"The budget may not suffice. {self._forecast(to_learn)}")
         return self._due
 
     def overrules(self, cases: Sequence[Assessment]) -> bool:
@@ -150,13 +150,12 @@ class CorrectionStage:
     def _budget_left(self) -> float:
         return self._study.method.max_calls - self._ledger.cost
 
-    def _forecast(self) -> str:
-        assert self._needed is not None
+    def _forecast(self, needed: float) -> str:
         tolerance, left = self._study.method.tolerance, self._budget_left
-        text = f"A tolerance of {tolerance:g} may take up to {_rounded(self._needed)} more calls"
-        if self._needed <= left:
+        text = f"A tolerance of {tolerance:g} may take up to {_rounded(needed)} more calls"
+        if needed <= left:
             return f"{text}."
-        reached = tolerance * (self._needed / left) ** 0.5
+        reached = tolerance * (needed / left) ** 0.5
         return f"{text}; the {left:.0f} that are left would give about {reached:.2g}."
 
     def _corrected(self, event: str | None, cases: Sequence[Assessment]) -> Estimate | None:
